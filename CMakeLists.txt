@@ -1,0 +1,61 @@
+cmake_minimum_required(VERSION 3.20)
+project(ringproxy VERSION 0.1.0 LANGUAGES C)
+
+option(RINGPROXY_TESTS "Build the tests (needs Criterion)" OFF)
+option(RINGPROXY_WERROR "Treat compiler warnings as errors" OFF)
+option(RINGPROXY_IO_URING "Batch I/O through liburing, if it is installed" ON)
+set(RINGPROXY_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+add_compile_definitions(_GNU_SOURCE)
+# Placement must not depend on whether the processor can fuse a multiply and an add.
+add_compile_options(-ffp-contract=off)
+add_compile_options(-Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wvla)
+if(RINGPROXY_WERROR)
+  add_compile_options(-Werror)
+endif()
+
+if(RINGPROXY_SANITIZE)
+  add_compile_options(-fsanitize=${RINGPROXY_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${RINGPROXY_SANITIZE})
+elseif(CMAKE_BUILD_TYPE STREQUAL "Release")
+  include(CheckIPOSupported)
+  check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION)
+endif()
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET
+  libuv libxxhash hiredis inih libcrypto zlib jansson yaml-0.1)
+
+# Everything but main(), so that tests and benchmarks link the code that ships.
+file(GLOB_RECURSE SOURCES CONFIGURE_DEPENDS src/*.c)
+list(REMOVE_ITEM SOURCES ${PROJECT_SOURCE_DIR}/src/main.c)
+add_library(ringproxy_core STATIC ${SOURCES})
+target_include_directories(ringproxy_core PUBLIC src)
+target_compile_definitions(ringproxy_core PUBLIC RINGPROXY_VERSION="${PROJECT_VERSION}")
+target_link_libraries(ringproxy_core PUBLIC PkgConfig::LIBRARIES Threads::Threads m)
+
+if(RINGPROXY_IO_URING)
+  pkg_check_modules(URING IMPORTED_TARGET liburing)
+  if(URING_FOUND)
+    target_compile_definitions(ringproxy_core PRIVATE HAVE_LIBURING)
+    target_link_libraries(ringproxy_core PUBLIC PkgConfig::URING)
+  endif()
+endif()
+
+add_executable(ringproxy src/main.c)
+target_link_libraries(ringproxy PRIVATE ringproxy_core)
+
+if(RINGPROXY_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

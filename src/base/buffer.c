@@ -1,0 +1,145 @@
+#include "base/buffer.h"
+
+#include "base/memory.h"
+
+#include <stdio.h>
+
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(block, size) ((void)0)
+#define ASAN_UNPOISON_MEMORY_REGION(block, size) ((void)0)
+#endif
+
+/* Every capacity is a power of two. */
+enum {
+    SMALLEST_SHIFT = 7,
+    LARGEST_CACHED_SHIFT = 20,
+    LARGEST_CACHED = 1 << LARGEST_CACHED_SHIFT,
+    CACHE_LIMIT = 16 << 20,
+    WORTH_HANDING_OVER = 16 << 10,
+};
+
+typedef struct cached_block {
+    struct cached_block *next;
+} cached_block;
+
+static _Thread_local cached_block *cache[LARGEST_CACHED_SHIFT + 1];
+static _Thread_local size_t cached_bytes;
+
+static size_t capacity_for(size_t size)
+{
+    if (size <= 1 << SMALLEST_SHIFT)
+        return 1 << SMALLEST_SHIFT;
+    return (size_t)2 << (63 - __builtin_clzll(size - 1));
+}
+
+static char *take_block(size_t capacity)
+{
+    int shift = __builtin_ctzll(capacity);
+    if (capacity > LARGEST_CACHED || !cache[shift])
+        return memory_resize(NULL, capacity, 1);
+    cached_block *block = cache[shift];
+    ASAN_UNPOISON_MEMORY_REGION(block, capacity);
+    cache[shift] = block->next;
+    cached_bytes -= capacity;
+    return (char *)block;
+}
+
+static void give_back_block(void *memory, size_t capacity)
+{
+    if (capacity > LARGEST_CACHED || cached_bytes + capacity > CACHE_LIMIT) {
+        free(memory);
+        return;
+    }
+    int shift = __builtin_ctzll(capacity);
+    cached_block *block = memory;
+    block->next = cache[shift];
+    cache[shift] = block;
+    cached_bytes += capacity;
+    ASAN_POISON_MEMORY_REGION(block + 1, capacity - sizeof *block);
+}
+
+void buffer_cache_clear(void)
+{
+    for (int shift = SMALLEST_SHIFT; shift <= LARGEST_CACHED_SHIFT; shift++)
+        while (cache[shift])
+            free(take_block((size_t)1 << shift));
+}
+
+void buffer_deinit(buffer *self)
+{
+    if (self->block)
+        give_back_block(self->block, self->capacity);
+    *self = (buffer){0};
+}
+
+static void change_block(buffer *self, size_t capacity)
+{
+    buffer next = {.block = take_block(capacity), .end = buffer_size(self), .capacity = capacity};
+    if (self->block)
+        memcpy(next.block, self->block + self->start, next.end);
+    buffer_deinit(self);
+    *self = next;
+}
+
+void buffer_grow(buffer *self, size_t room)
+{
+    size_t size = buffer_size(self);
+    /* Sliding is paid for by the bytes consumed before it, which keeps appending linear. */
+    if (self->block && self->start >= size && size + room <= self->capacity) {
+        memcpy(self->block, self->block + self->start, size);
+        self->start = 0;
+        self->end = size;
+    } else if (self->block && self->capacity > LARGEST_CACHED && self->start < size) {
+        /* The allocator remaps a block this large without copying it. */
+        self->capacity = capacity_for(self->end + room);
+        self->block = memory_resize(self->block, self->capacity, 1);
+    } else {
+        change_block(self, capacity_for(size + (room > size ? room : size)));
+    }
+}
+
+void buffer_shrink(buffer *self)
+{
+    size_t size = buffer_size(self);
+    if (size == 0)
+        buffer_deinit(self);
+    else if (self->capacity > LARGEST_CACHED && size < self->capacity / 16)
+        change_block(self, capacity_for(2 * size));
+}
+
+void buffer_transfer(buffer *self, buffer *from, size_t count)
+{
+    bytes all = buffer_bytes(from);
+    if (count < WORTH_HANDING_OVER || count < from->capacity / 4 || buffer_size(self) > 0 ||
+        all.size - count > count / 2) {
+        buffer_append(self, (bytes){all.data, count});
+        buffer_consume(from, count);
+        return;
+    }
+    buffer rest = {0};
+    buffer_append(&rest, bytes_after(all, count));
+    buffer_deinit(self);
+    *self = *from;
+    self->end = self->start + count;
+    *from = rest;
+}
+
+void buffer_vprintf(buffer *self, const char *format, va_list args)
+{
+    va_list again;
+    va_copy(again, args);
+    size_t size = (size_t)vsnprintf(NULL, 0, format, args);
+    vsnprintf(buffer_reserve(self, size + 1), size + 1, format, again);
+    buffer_commit(self, size);
+    va_end(again);
+}
+
+void buffer_printf(buffer *self, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    buffer_vprintf(self, format, args);
+    va_end(args);
+}

@@ -1,0 +1,20 @@
+/* One line an event, on standard error. Any thread may call. Control characters in a message are
+ * escaped, so that no input can forge a line. */
+#pragma once
+
+#include "base/error.h"
+
+typedef enum log_level {
+    LOG_LEVEL_DEBUG,
+    LOG_LEVEL_INFO,
+    LOG_LEVEL_WARNING,
+    LOG_LEVEL_ERROR,
+} log_level;
+
+void log_set_level(log_level level);
+void log_write(log_level level, const char *format, ...) PRINTF_LIKE(2);
+
+#define log_debug(...) log_write(LOG_LEVEL_DEBUG, __VA_ARGS__)
+#define log_info(...) log_write(LOG_LEVEL_INFO, __VA_ARGS__)
+#define log_warning(...) log_write(LOG_LEVEL_WARNING, __VA_ARGS__)
+#define log_error(...) log_write(LOG_LEVEL_ERROR, __VA_ARGS__)

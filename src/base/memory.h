@@ -1,0 +1,25 @@
+/* Allocation that never returns NULL: the process ends, with a message, if memory runs out.
+ * What input can make us allocate is bounded by settings instead. Release with free(). */
+#pragma once
+
+#include "base/bytes.h"
+
+#include <stdlib.h>
+
+#define RETURNS_NONNULL __attribute__((returns_nonnull))
+
+/* Zero-filled. */
+void *memory_alloc(size_t count, size_t size) RETURNS_NONNULL;
+
+/* Added space is not initialised. `block` may be NULL. */
+void *memory_resize(void *block, size_t count, size_t size) RETURNS_NONNULL;
+
+/* A NUL-terminated copy. */
+char *memory_copy(bytes source) RETURNS_NONNULL;
+
+#define NEW(type) ((type *)memory_alloc(1, sizeof(type)))
+#define NEW_ARRAY(type, count) ((type *)memory_alloc(count, sizeof(type)))
+
+/* The struct of which `pointer` is the member `member`. */
+#define CONTAINER_OF(pointer, type, member)                                                        \
+    ((type *)(void *)((char *)(pointer)-offsetof(type, member)))

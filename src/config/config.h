@@ -1,0 +1,80 @@
+/* Validated settings. Immutable once loaded, and shared between threads by reference count. */
+#pragma once
+
+#include "base/bytes.h"
+#include "base/error.h"
+#include "base/log.h"
+#include "net/address.h"
+#include "placement/placement.h"
+
+#define CONFIG_DEFAULT_PATH "/etc/ringproxy/ringproxy.ini"
+
+/* Milliseconds. */
+typedef uint64_t duration;
+
+typedef struct node_config {
+    const char *name;
+    address address;
+    int line;
+} node_config;
+
+typedef struct listen_config {
+    address address;
+    int line;
+} listen_config;
+
+typedef struct pool_config {
+    const char *name;
+    listen_config *listens;
+    size_t listen_count;
+
+    node_config *nodes; /* at least one; indexed by node_index */
+    size_t node_count;
+    placement_spec spec;
+    placement *placement;
+
+    duration timeout;
+    duration connect_timeout;
+    duration drain_timeout;
+
+    uint64_t max_value_size;
+    uint64_t max_arguments;
+    uint64_t max_inline_size;
+    uint64_t max_input_buffer;
+    uint64_t max_output_buffer;
+    uint64_t max_in_flight;
+} pool_config;
+
+typedef struct config {
+    const char *path;
+
+    uint64_t threads; /* `auto` is already a number here */
+    log_level log_level;
+    uint64_t max_clients;
+    bool io_uring;
+    duration dns_interval;
+
+    pool_config *pools; /* at least one */
+    size_t pool_count;
+
+    /* What is allowed but probably not meant, each as "file:line: cause". */
+    const char **warnings;
+    size_t warning_count;
+} config;
+
+/* Reads the file and builds every pool's placement; touches no network. The caller holds the one
+ * reference. Returns NULL and fills `err` with "file:line: cause" if anything is wrong. */
+const config *config_load(const char *path, error *err);
+
+/* The same for text in memory. `path` is for messages. */
+const config *config_parse(const char *path, bytes text, error *err);
+
+/* Any thread may call these. */
+const config *config_retain(const config *self);
+void config_release(const config *self);
+
+/* NULL if there is no such pool. */
+const pool_config *config_find_pool(const config *self, const char *name);
+
+/* Logs a warning for each setting that differs but takes effect only at a restart. */
+void config_warn_of_restart(const config *running, const config *next);

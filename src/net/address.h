@@ -1,0 +1,39 @@
+/* Where a socket listens or connects. Plain values: copy them freely. */
+#pragma once
+
+#include "base/error.h"
+
+#include <stdint.h>
+#include <sys/socket.h>
+
+typedef enum address_kind {
+    ADDRESS_IP,
+    ADDRESS_NAME,
+    ADDRESS_PATH,
+} address_kind;
+
+/* An address as the user wrote it. */
+typedef struct address {
+    address_kind kind;
+    char host[256]; /* an IP address without brackets, a host name or a path */
+    uint16_t port;
+    char text[272]; /* host:port, [v6]:port or the path */
+} address;
+
+/* Accepts host:port, [v6]:port, and a socket path, which is anything with a slash in it. */
+bool address_parse(address *self, const char *text, error *err);
+
+/* Whether the two are the same place, as far as that shows without resolving a name. */
+bool address_equal(const address *a, const address *b);
+
+/* An address as the kernel takes it. */
+typedef struct endpoint {
+    struct sockaddr_storage storage;
+    socklen_t size;
+} endpoint;
+
+/* False for a host name, which has to be resolved. */
+bool address_to_endpoint(const address *self, endpoint *out);
+void address_from_endpoint(address *self, const endpoint *source);
+
+bool endpoint_equal(const endpoint *a, const endpoint *b);
