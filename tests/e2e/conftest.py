@@ -1,0 +1,129 @@
+"""Fixtures. RINGPROXY names the binary under test."""
+import contextlib
+import os
+import string
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import MockNode, Pool, Proxy, Redis  # noqa: E402
+from harness.ports import release_ports  # noqa: E402
+from harness.servers import RedisStock  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def binary():
+    path = os.environ.get("RINGPROXY", "")
+    if not os.path.isfile(path):
+        pytest.fail("set RINGPROXY to the path of the ringproxy binary", pytrace=False)
+    return os.path.abspath(path)
+
+
+@pytest.fixture(scope="session")
+def redis_stock(tmp_path_factory):
+    with contextlib.closing(RedisStock(tmp_path_factory.mktemp("redis"))) as stock:
+        yield stock
+
+
+@pytest.fixture
+def cleanup(redis_stock):
+    """An ExitStack that unwinds when the test ends."""
+    with contextlib.ExitStack() as stack:
+        yield stack
+    release_ports(keep={server.address.port for server in redis_stock.idle})
+
+
+@pytest.fixture
+def new_directory(tmp_path_factory):
+    """Short paths, since a Unix socket's must fit 107 bytes."""
+    return lambda: tmp_path_factory.mktemp("d")
+
+
+@pytest.fixture
+def start_redis(redis_stock, cleanup, new_directory):
+    """start_redis(*options, address=None) gives an empty server, to be treated in any way."""
+    def start(*options, address=None):
+        if options or address:
+            server = Redis(new_directory(), *options, address=address)
+            cleanup.callback(server.kill)
+            server.start()
+        else:
+            server = redis_stock.lend()
+            cleanup.callback(redis_stock.take_back, server)
+        return server
+    return start
+
+
+@pytest.fixture
+def start_mock(cleanup):
+    return lambda *address: cleanup.enter_context(contextlib.closing(MockNode(*address)))
+
+
+@pytest.fixture
+def io_uring():
+    """The setting of that name. `each_io_mode` runs a test with both values."""
+    return "auto"
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("each_io_mode"):
+        metafunc.parametrize("io_uring", ["auto", "off"], ids=["io_uring", "plain_io"])
+
+
+@pytest.fixture
+def make_proxy(binary, cleanup, new_directory, start_redis, io_uring):
+    """make_proxy(nodes=3, threads=1, proxy={...}, **pool_settings) gives a Proxy, not yet started.
+
+    `nodes` is a dictionary by name, or a number of real servers, named a, b, c...
+    """
+    proxies = []
+
+    def make(nodes=3, threads=1, proxy=None, **pool_settings):
+        if isinstance(nodes, int):
+            nodes = {name: start_redis() for name in string.ascii_lowercase[:nodes]}
+        # A busy machine must not look like a dead node.
+        pool = Pool(dict(nodes), {"timeout": "60s", "connect_timeout": "60s", **pool_settings})
+        settings = {"threads": threads, "io_uring": io_uring, **(proxy or {})}
+        proxies.append(Proxy(binary, new_directory(), {"main": pool}, settings))
+        return proxies[-1]
+
+    yield make
+    with contextlib.ExitStack() as stack:
+        for proxy in proxies:
+            stack.callback(proxy.stop)
+            if proxy.log_path.exists():
+                print(proxy.log[-20000:])  # shown only for a failed test
+
+
+@pytest.fixture
+def start_proxy(make_proxy):
+    """As make_proxy, and started."""
+    def start(*args, **settings):
+        proxy = make_proxy(*args, **settings)
+        proxy.start()
+        return proxy
+    return start
+
+
+@pytest.fixture
+def proxy(start_proxy):
+    """A proxy over three real servers: a, b and c."""
+    return start_proxy()
+
+
+@pytest.fixture
+def client(proxy):
+    return proxy.client()
+
+
+@pytest.fixture
+def lone_redis(start_redis):
+    """A server outside the ring, to say what the right answer is."""
+    return start_redis()
+
+
+@pytest.fixture
+def reference(lone_redis):
+    with lone_redis.client() as connection:
+        yield connection
