@@ -1,0 +1,44 @@
+/* What a distribution implements: the way from a key's hash to an ordered list of nodes. */
+#pragma once
+
+#include "placement/hash.h"
+#include "placement/placement.h"
+
+#include <float.h>
+
+_Static_assert(FLT_EVAL_METHOD == 0, "placement needs IEEE rounding; on 32-bit x86, build with "
+                                     "-msse2 -mfpmath=sse");
+
+/* A placement under construction. The checks that all distributions share have passed. */
+typedef struct blueprint {
+    const placement_spec *spec;
+    const hash_function *hash;
+    node_index *by_name; /* every node, in the byte order of the names */
+    uint64_t fingerprint;
+    placement_culprit *culprit;
+    error *err;
+} blueprint;
+
+/* A distribution notes whatever decides its results, in a form that is the same for all specs
+ * with the same results. The notes make the fingerprint. */
+void blueprint_note(blueprint *self, const char *text, uint64_t number);
+
+/* Fills the error and its culprit. Returns NULL, for `create` to return. */
+void *blueprint_refuse(blueprint *self, const char *parameter, node_index node, const char *format,
+                       ...) PRINTF_LIKE(4);
+
+typedef struct distribution {
+    const char *name;
+    const char *parameters[4]; /* those that it takes; see placement_takes */
+
+    /* Returns the state that the other functions are given, or NULL. */
+    void *(*create)(blueprint *plan);
+    void (*destroy)(void *state);
+
+    node_index (*owner)(const void *state, uint64_t hash);
+
+    /* Writes exactly `want` nodes, which is between 1 and the number of nodes. */
+    void (*rank)(const void *state, uint64_t hash, node_index *out, size_t want);
+} distribution;
+
+extern const distribution ring_distribution;

@@ -1,0 +1,41 @@
+/* The hash functions that a pool can name. Each gives the same value on every machine, whatever
+ * its byte order and the sign of its char. */
+#pragma once
+
+#include "base/bytes.h"
+
+typedef struct hash_function {
+    const char *name;
+    uint64_t (*apply)(bytes data, uint64_t seed);
+    unsigned bits;     /* every value is below 2^bits */
+    uint64_t max_seed; /* 0 if it takes no seed */
+} hash_function;
+
+/* Both return NULL if there is no such function. */
+const hash_function *hash_at(size_t index);
+const hash_function *hash_find(const char *name);
+
+uint64_t hash_xxh3(bytes data, uint64_t seed);
+
+/* MurmurHash3, x86, 32 bits. */
+uint64_t hash_murmur3(bytes data, uint64_t seed);
+
+/* The same for the four little-endian bytes of `word`. */
+uint32_t hash_murmur3_word(uint32_t word, uint32_t seed);
+
+/* An MD5 digest, as four little-endian words. */
+void hash_md5_words(bytes data, uint32_t words[4]);
+
+/* Reads up to four bytes as a little-endian number. */
+static inline uint32_t little_endian(const char *data, size_t count)
+{
+    uint32_t word = 0;
+    for (size_t i = 0; i < count; i++)
+        word |= (uint32_t)(uint8_t)data[i] << (8 * i);
+    return word;
+}
+
+static inline uint32_t rotate_left(uint32_t word, unsigned count)
+{
+    return word << count | word >> (32 - count);
+}
