@@ -16,15 +16,19 @@ typedef struct node_config {
     const char *name;
     address address;
     int line;
+    bool named; /* false if the name is the address by default */
+    placement_node placed;
 } node_config;
 
 typedef struct listen_config {
     address address;
     int line;
+    bool is_default;
 } listen_config;
 
 typedef struct pool_config {
     const char *name;
+    int line;
     listen_config *listens;
     size_t listen_count;
 
@@ -53,6 +57,7 @@ typedef struct config {
     uint64_t max_clients;
     bool io_uring;
     duration dns_interval;
+    const char *state_dir;
 
     pool_config *pools; /* at least one */
     size_t pool_count;
@@ -69,7 +74,7 @@ const config *config_load(const char *path, error *err);
 /* The same for text in memory. `path` is for messages. */
 const config *config_parse(const char *path, bytes text, error *err);
 
-/* Any thread may call these. */
+/* Any thread may call these. Releasing NULL does nothing. */
 const config *config_retain(const config *self);
 void config_release(const config *self);
 

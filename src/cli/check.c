@@ -1,0 +1,28 @@
+#include "cli/command.h"
+
+#include <stdio.h>
+
+static int run(const arguments *given)
+{
+    const config *settings = cli_load(cli_config_path(given));
+    if (!settings)
+        return STATUS_FAILED;
+    for (size_t i = 0; i < settings->warning_count; i++)
+        cli_warn("%s", settings->warnings[i]);
+
+    size_t nodes = 0;
+    for (size_t i = 0; i < settings->pool_count; i++)
+        nodes += settings->pools[i].node_count;
+    printf("%s: ok, %zu pool%s, %zu node%s\n", settings->path, settings->pool_count,
+           settings->pool_count == 1 ? "" : "s", nodes, nodes == 1 ? "" : "s");
+    config_release(settings);
+    return STATUS_OK;
+}
+
+const subcommand cli_check = {
+    .name = "check",
+    .summary = "Validate the configuration, without touching the network.",
+    .details = "Warnings go to standard error and do not change the exit status.",
+    .options = TAKES(OPTION_CONFIG),
+    .run = run,
+};

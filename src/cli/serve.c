@@ -1,0 +1,14 @@
+#include "cli/command.h"
+#include "control/daemon.h"
+
+static int run(const arguments *given)
+{
+    return daemon_run(cli_config_path(given));
+}
+
+const subcommand cli_serve = {
+    .name = "serve",
+    .summary = "Serve in the foreground. SIGHUP reloads the file; SIGTERM drains and stops.",
+    .options = TAKES(OPTION_CONFIG),
+    .run = run,
+};

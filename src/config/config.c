@@ -1,0 +1,83 @@
+#include "config/config.h"
+
+#include "base/memory.h"
+#include "config/draft.h"
+#include "config/tables.h"
+#include "config/text.h"
+
+#include <stdatomic.h>
+
+typedef struct owned_config {
+    config settings;
+    atomic_size_t references;
+    arena memory;
+} owned_config;
+
+static owned_config *owner_of(const config *self)
+{
+    return CONTAINER_OF(self, owned_config, settings);
+}
+
+const config *config_parse(const char *path, bytes text, error *err)
+{
+    char *decoded = text_decode(path, text, err);
+    if (!decoded)
+        return NULL;
+    owned_config *owner = NEW(owned_config);
+    atomic_init(&owner->references, 1);
+    owner->settings.path = arena_copy(&owner->memory, bytes_of(path));
+
+    draft next = {&owner->settings, &owner->memory, err};
+    bool valid = draft_read(&next, decoded) && draft_check_addresses(&next);
+    free(decoded);
+    if (valid)
+        return &owner->settings;
+    config_release(&owner->settings);
+    return NULL;
+}
+
+const config *config_load(const char *path, error *err)
+{
+    size_t size;
+    char *raw = text_read_file(path, &size, err);
+    if (!raw)
+        return NULL;
+    const config *loaded = config_parse(path, (bytes){raw, size}, err);
+    free(raw);
+    return loaded;
+}
+
+const config *config_retain(const config *self)
+{
+    atomic_fetch_add(&owner_of(self)->references, 1);
+    return self;
+}
+
+void config_release(const config *self)
+{
+    if (!self || atomic_fetch_sub(&owner_of(self)->references, 1) > 1)
+        return;
+    for (size_t i = 0; i < self->pool_count; i++)
+        if (self->pools[i].placement)
+            placement_destroy(self->pools[i].placement);
+    arena_deinit(&owner_of(self)->memory);
+    free(owner_of(self));
+}
+
+const pool_config *config_find_pool(const config *self, const char *name)
+{
+    for (size_t i = 0; i < self->pool_count; i++)
+        if (strcmp(self->pools[i].name, name) == 0)
+            return &self->pools[i];
+    return NULL;
+}
+
+void config_warn_of_restart(const config *running, const config *next)
+{
+    for (size_t i = 0; i < proxy_settings.count; i++) {
+        const setting *row = &proxy_settings.rows[i];
+        if (row->needs_restart && !setting_equal(row, running, next))
+            log_warning("%s: the change to %s takes effect only after a restart", next->path,
+                        row->name);
+    }
+}

@@ -1,0 +1,94 @@
+/* The settings that add something to a pool: `listen` and `node`. */
+#include "config/config.h"
+#include "config/names.h"
+#include "config/syntax.h"
+#include "config/tables.h"
+#include "config/types.h"
+
+#include <ctype.h>
+
+#define NODE_SYNTAX "[NAME] ADDRESS [option=value...]"
+
+static bool read_address(address *out, bytes text, arena *memory, error *err)
+{
+    /* It is shown in logs and INFO as it stands. */
+    for (size_t i = 0; i < text.size; i++)
+        if (iscntrl((unsigned char)text.data[i]))
+            return error_set(err, "the address has a control character");
+    if (address_parse(out, arena_copy(memory, text), err))
+        return true;
+    bool may_hold_password = memchr(text.data, '@', text.size) != NULL;
+    return may_hold_password ? false
+                             : error_prefix(err, "bad address '%s': ", bytes_printable(text).text);
+}
+
+static bool parse_listen(const assignment *self, error *err)
+{
+    pool_config *pool = self->field;
+    listen_config *added = ARENA_APPEND(self->memory, pool->listens, pool->listen_count);
+    added->line = self->line ? self->line : pool->line;
+    added->is_default = self->line == 0;
+    /* Otherwise two socket paths would pass for one. */
+    if (memmem(self->value.data, self->value.size, " /", 2) ||
+        memchr(self->value.data, ',', self->value.size))
+        return error_set(err, "give each address a listen line of its own");
+    return read_address(&added->address, self->value, self->memory, err);
+}
+
+/* The size of the name in `name=value`, or 0 if the word is no option. */
+static size_t option_name_size(bytes word)
+{
+    size_t size = 0;
+    while (size < word.size && (isalnum((unsigned char)word.data[size]) || word.data[size] == '_'))
+        size++;
+    return size < word.size && word.data[size] == '=' ? size : 0;
+}
+
+static bool read_options(const assignment *self, node_config *node, bytes rest, error *err)
+{
+    section options;
+    section_init(&options, &node_options, node, self->memory);
+    for (bytes word; syntax_take_word(&rest, &word);) {
+        size_t size = option_name_size(word);
+        if (size == 0)
+            return error_set(err, "expected " NODE_SYNTAX ", with no space around '='");
+        bytes name = {word.data, size};
+        if (!section_set(&options, name, bytes_after(word, size + 1), self->line, err))
+            return false;
+    }
+    return section_finish(&options, err);
+}
+
+/* Takes the next word unless it is an option. */
+static bool take_operand(bytes *rest, bytes *operand)
+{
+    bytes after = *rest;
+    bytes word;
+    if (!syntax_take_word(&after, &word) || option_name_size(word) > 0)
+        return false;
+    *rest = after;
+    *operand = word;
+    return true;
+}
+
+static bool parse_node(const assignment *self, error *err)
+{
+    bytes rest = self->value;
+    bytes name;
+    if (!take_operand(&rest, &name))
+        return error_set(err, "expected " NODE_SYNTAX);
+    bytes place = name;
+    bool named = take_operand(&rest, &place);
+
+    pool_config *pool = self->field;
+    node_config *node = ARENA_APPEND(self->memory, pool->nodes, pool->node_count);
+    node->line = self->line;
+    node->named = named;
+    node->name = arena_copy(self->memory, name);
+    node->placed.name = node->name;
+    return read_options(self, node, rest, err) &&
+           read_address(&node->address, place, self->memory, err) && name_check_node(name, err);
+}
+
+const setting_type type_listen = {parse_listen, .description = "an address"};
+const setting_type type_node = {parse_node, .description = "`" NODE_SYNTAX "`"};

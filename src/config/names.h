@@ -1,0 +1,13 @@
+/* What nodes and pools may be called. A name appears unescaped in INFO fields, in lists with
+ * commas between, and in lines with tabs between, so it holds nothing that those give a meaning. */
+#pragma once
+
+#include "base/bytes.h"
+#include "base/error.h"
+
+/* Printable UTF-8 without `,`, `=` or `"`, and without white space at either end. */
+bool name_check_node(bytes name, error *err);
+
+/* Letters, digits, `-`, `_`, `.` and printable characters beyond ASCII: also safe in a file name.
+ */
+bool name_check_pool(bytes name, error *err);

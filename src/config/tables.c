@@ -1,0 +1,92 @@
+#include "config/tables.h"
+
+#include "config/config.h"
+#include "config/types.h"
+
+#define DAY (24ULL * 60 * 60 * 1000)
+#define KIB (1ULL << 10)
+#define GIB (1ULL << 30)
+#define TIB (1ULL << 40)
+
+#define PROXY(member) FIELD(config, member)
+#define POOL(member) FIELD(pool_config, member)
+#define NODE(member) FIELD(node_config, member)
+#define RANGE(from, to) .least = (from), .most = (to)
+
+static const setting proxy_rows[] = {
+    {"threads", &type_thread_count, PROXY(threads), "1", RANGE(1, 256), .needs_restart = true,
+     .help = "Worker threads. `auto` is one for each processor that the process may use."},
+    {"log_level", &type_choice, PROXY(log_level), "info",
+     CHOICES("debug", "info", "warning", "error"),
+     .help = "The least severe messages that are written to standard error."},
+    {"max_clients", &type_number, PROXY(max_clients), "20000", RANGE(1, 10000000),
+     .help = "Client connections, over all pools. Lowered, with a warning, to fit the limit on "
+             "open files."},
+    {"io_uring", &type_choice, PROXY(io_uring), "auto", CHOICES("off", "auto"),
+     .needs_restart = true,
+     .help = "`auto` batches reads and writes through io_uring where the kernel allows it."},
+    {"dns_interval", &type_duration, PROXY(dns_interval), "5s", RANGE(10, DAY),
+     .help = "How often the host names of nodes are resolved again."},
+    {"state_dir", &type_text, PROXY(state_dir), "/var/lib/ringproxy",
+     .help = "The directory for pools that keep state. No pool does in this version."},
+};
+
+static const setting pool_rows[] = {
+    {"listen", &type_listen, .default_value = "127.0.0.1:7379", .repeats = true,
+     .help = "Where clients connect with the Redis protocol."},
+    {"node", &type_node, .repeats = true,
+     .help = "A server that holds a share of the keys. A pool needs at least one."},
+
+    {"distribution", &type_keyword, POOL(spec.distribution), "ring",
+     .help = "The rule that gives each key its node."},
+    {"hash", &type_keyword, POOL(spec.hash), "xxh3", .help = "The hash function of that rule."},
+    {"vnodes", &type_number, POOL(spec.vnodes), "1000", RANGE(1, PLACEMENT_MAX_POINTS),
+     .help = "Points on the ring for each unit of a node's weight. More spread keys more evenly."},
+    {"vnode_label", &type_text, POOL(spec.vnode_label), PLACEMENT_DEFAULT_VNODE_LABEL,
+     .help = "The text that is hashed to place a point: `{name}` is the node's name, and `{i}` "
+             "counts from 0."},
+    {"hash_tag", &type_hash_tag, POOL(spec.hash_tag), "{}",
+     .help = "If a key has something between these two characters, only that is hashed, so "
+             "`{user1}:a` and `{user1}:b` share a node."},
+
+    {"timeout", &type_duration, POOL(timeout), "2s", RANGE(1, DAY),
+     .help = "How long a node may stay silent while it owes a reply."},
+    {"connect_timeout", &type_duration, POOL(connect_timeout), "2s", RANGE(1, DAY),
+     .help = "How long connecting to a node may take."},
+    {"drain_timeout", &type_duration, POOL(drain_timeout), "10s", RANGE(0, DAY),
+     .help = "How long SIGTERM, or the removal of the pool, waits to deliver the replies that are "
+             "owed."},
+
+    {"max_value_size", &type_size, POOL(max_value_size), "512MiB", RANGE(1, 2 * GIB),
+     .help = "The largest argument of a command."},
+    {"max_arguments", &type_number, POOL(max_arguments), "1048576", RANGE(1, INT32_MAX),
+     .help = "The most arguments in a command, its name included."},
+    {"max_inline_size", &type_size, POOL(max_inline_size), "64KiB", RANGE(1, GIB),
+     .help = "The longest inline command, which is one typed as a line of text."},
+    {"max_input_buffer", &type_size, POOL(max_input_buffer), "1GiB", RANGE(KIB, TIB),
+     .help = "Bytes received from one client and not yet sent on. Over this, it is closed."},
+    {"max_output_buffer", &type_size, POOL(max_output_buffer), "1GiB", RANGE(KIB, TIB),
+     .help = "Bytes of replies that one client has not read. Over this, it is closed."},
+    {"max_in_flight", &type_number, POOL(max_in_flight), "128", RANGE(1, 1000000),
+     .help = "Requests of one client that may be at the nodes at once. The rest wait their turn."},
+
+    {"backend", &type_fixed, .default_value = "redis", CHOICES("redis"),
+     .help = "The kind of server that the nodes are."},
+    {"copies", &type_fixed, .default_value = "1", CHOICES("1"),
+     .help = "How many nodes hold each key."},
+    {"on_failure", &type_fixed, .default_value = "error", CHOICES("error"),
+     .help = "Commands for the keys of a dead node fail, and no key changes its node."},
+    {"handover", &type_fixed, .default_value = "off", CHOICES("off", "no", "false", "0"),
+     .help = "Keys are not moved: one that a reload gives to another node is absent there."},
+    {"cross_node_multi", &type_fixed, .default_value = "refuse", CHOICES("refuse"),
+     .help = "A transaction is never split over several nodes."},
+};
+
+static const setting node_rows[] = {
+    {"weight", &type_number, NODE(placed.weight), "1", RANGE(1, PLACEMENT_MAX_WEIGHT),
+     .help = "The node's share of the keys, relative to the others."},
+};
+
+const setting_table proxy_settings = {"setting", "in [proxy]", proxy_rows, COUNT_OF(proxy_rows)};
+const setting_table pool_settings = {"setting", "in [pool NAME]", pool_rows, COUNT_OF(pool_rows)};
+const setting_table node_options = {"option", "on a node line", node_rows, COUNT_OF(node_rows)};

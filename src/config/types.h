@@ -1,0 +1,25 @@
+/* The kinds of value that a setting can have. */
+#pragma once
+
+#include "config/setting.h"
+
+/* From the row's `least` to its `most`. Durations are kept in milliseconds, sizes in bytes. */
+extern const setting_type type_number, type_duration, type_size;
+
+/* A number, or `auto` for the processors that this process may use. */
+extern const setting_type type_thread_count;
+
+/* One of the row's `choices`, kept as its position among them. */
+extern const setting_type type_choice;
+
+/* One of the row's `choices`, which are spellings of the only value that is supported. Not kept. */
+extern const setting_type type_fixed;
+
+/* Kept as `const char *`: as written; in lower case; two characters, or "" for `none`. */
+extern const setting_type type_text, type_keyword, type_hash_tag;
+
+/* Each adds an item to a pool_config. */
+extern const setting_type type_listen, type_node;
+
+/* The values that a row takes, in words: "1ms to 24h", "auto or off". */
+printable type_describe(const setting *row);
