@@ -13,7 +13,7 @@ _Static_assert(FLT_EVAL_METHOD == 0, "placement needs IEEE rounding; on 32-bit x
 typedef struct blueprint {
     const placement_spec *spec;
     const hash_function *hash;
-    node_index *by_name; /* every node, in the byte order of the names */
+    node_index *by_name; /* every node, in the byte order of the names; free to reorder */
     uint64_t fingerprint;
     placement_culprit *culprit;
     error *err;
@@ -42,3 +42,11 @@ typedef struct distribution {
 } distribution;
 
 extern const distribution ring_distribution;
+extern const distribution ketama_distribution;
+extern const distribution jump_distribution;
+extern const distribution rendezvous_distribution;
+extern const distribution permutation_distribution;
+extern const distribution modulo_distribution;
+
+/* Lamping and Veach's jump consistent hash: a number below `buckets`. */
+uint32_t jump_bucket(uint64_t hash, uint32_t buckets);

@@ -26,6 +26,15 @@ uint32_t hash_murmur3_word(uint32_t word, uint32_t seed);
 /* An MD5 digest, as four little-endian words. */
 void hash_md5_words(bytes data, uint32_t words[4]);
 
+/* Scatters numbers that follow one another: SplitMix64's output at step `number`. */
+static inline uint64_t hash_scatter(uint64_t number)
+{
+    number = (number + 1) * 0x9e3779b97f4a7c15;
+    number = (number ^ number >> 30) * 0xbf58476d1ce4e5b9;
+    number = (number ^ number >> 27) * 0x94d049bb133111eb;
+    return number ^ number >> 31;
+}
+
 /* Reads up to four bytes as a little-endian number. */
 static inline uint32_t little_endian(const char *data, size_t count)
 {

@@ -22,7 +22,8 @@ struct placement {
 };
 
 static const distribution *const distributions[] = {
-    &ring_distribution,
+    &ring_distribution,       &ketama_distribution,      &jump_distribution,
+    &rendezvous_distribution, &permutation_distribution, &modulo_distribution,
 };
 
 const char *placement_distribution_name(size_t index)
@@ -51,6 +52,21 @@ bool placement_takes(const placement_spec *spec, const char *parameter)
         if (strcmp(row->parameters[i], parameter) == 0)
             return true;
     return false;
+}
+
+uint64_t placement_total_weight(const placement_spec *spec)
+{
+    uint64_t total = 0;
+    for (size_t i = 0; i < spec->node_count; i++)
+        total += spec->nodes[i].weight;
+    return total;
+}
+
+int placement_twemproxy_order(const char *a, const char *b)
+{
+    size_t a_size = strlen(a);
+    size_t b_size = strlen(b);
+    return a_size == b_size ? strcmp(a, b) : (a_size > b_size) - (a_size < b_size);
 }
 
 void blueprint_note(blueprint *self, const char *text, uint64_t number)
@@ -248,6 +264,13 @@ size_t placement_rank(const placement *self, bytes key, node_index *out, size_t 
     else if (want > 1)
         self->distribution->rank(self->state, placement_hash(self, key), out, want);
     return want;
+}
+
+bool placement_shard(const placement *self, bytes key, uint32_t *shard)
+{
+    if (self->shards)
+        *shard = jump_bucket(placement_hash(self, key), self->shards);
+    return self->shards != 0;
 }
 
 uint64_t placement_fingerprint(const placement *self)

@@ -47,6 +47,11 @@ const char *placement_hash_name(size_t index);
  * "vnodes", "weight" and so on. */
 bool placement_takes(const placement_spec *spec, const char *parameter);
 
+uint64_t placement_total_weight(const placement_spec *spec);
+
+/* Compares two names as twemproxy does to sort its servers: shorter first, then by bytes. */
+int placement_twemproxy_order(const char *a, const char *b);
+
 typedef struct placement placement;
 
 /* Returns NULL and fills `err` if the spec cannot be built. */
@@ -74,6 +79,9 @@ bytes placement_hashed_part(const placement *self, bytes key);
 
 /* The hash of that part. */
 uint64_t placement_hash(const placement *self, bytes key);
+
+/* False if the placement has no shards. */
+bool placement_shard(const placement *self, bytes key, uint32_t *shard);
 
 /* Equal for two placements that give every key the same node names, whatever their addresses. */
 uint64_t placement_fingerprint(const placement *self);

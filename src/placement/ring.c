@@ -65,9 +65,7 @@ static void *ring_create(blueprint *plan)
     if (spec->vnodes == 0)
         return blueprint_refuse(plan, "vnodes", NO_NODE, "vnodes must be at least 1");
 
-    uint64_t weight = 0;
-    for (size_t i = 0; i < spec->node_count; i++)
-        weight += spec->nodes[i].weight;
+    uint64_t weight = placement_total_weight(spec);
     if (weight > PLACEMENT_MAX_POINTS / spec->vnodes)
         return blueprint_refuse(plan, "vnodes", NO_NODE,
                                 "vnodes = %" PRIu32 " times a total weight of %" PRIu64
