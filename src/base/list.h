@@ -1,0 +1,67 @@
+/* An intrusive, circular, doubly linked list. A node of all zeros is in no list. */
+#pragma once
+
+#include "base/memory.h"
+
+typedef struct list_node {
+    struct list_node *next, *previous;
+} list_node;
+
+typedef struct list {
+    list_node head;
+} list;
+
+static inline void list_init(list *self)
+{
+    self->head.next = self->head.previous = &self->head;
+}
+
+static inline bool list_is_empty(const list *self)
+{
+    return self->head.next == &self->head;
+}
+
+static inline bool list_is_linked(const list_node *item)
+{
+    return item->next != NULL;
+}
+
+/* Does nothing if `item` is in a list already. */
+static inline void list_push(list *self, list_node *item)
+{
+    if (list_is_linked(item))
+        return;
+    item->next = &self->head;
+    item->previous = self->head.previous;
+    item->previous->next = item;
+    self->head.previous = item;
+}
+
+/* Does nothing if `item` is in no list. */
+static inline void list_remove(list_node *item)
+{
+    if (!list_is_linked(item))
+        return;
+    item->previous->next = item->next;
+    item->next->previous = item->previous;
+    item->next = item->previous = NULL;
+}
+
+/* Removes and returns the oldest item, or NULL. */
+static inline list_node *list_pop(list *self)
+{
+    list_node *first = self->head.next;
+    if (first == &self->head)
+        return NULL;
+    self->head.next = first->next;
+    first->next->previous = &self->head;
+    first->next = first->previous = NULL;
+    return first;
+}
+
+/* The body may remove the current item, and no other. */
+// NOLINTBEGIN(bugprone-macro-parentheses): `at` is a name being declared
+#define LIST_EACH(at, items)                                                                       \
+    for (list_node *at = (items)->head.next, *after_##at = at->next; at != &(items)->head;         \
+         at = after_##at, after_##at = at->next)
+// NOLINTEND(bugprone-macro-parentheses)

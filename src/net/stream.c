@@ -1,0 +1,281 @@
+#include "net/stream.h"
+
+#include <errno.h>
+#include <linux/sockios.h>
+#include <netinet/tcp.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+enum {
+    SMALLEST_READ = 16 << 10,
+    LARGEST_READ = 512 << 10,
+    LARGEST_WRITE = 4 << 20,
+    KEEPALIVE_IDLE_SECONDS = 60,
+    KEEPALIVE_INTERVAL_SECONDS = 10,
+};
+
+static void on_poll(uv_poll_t *handle, int status, int events);
+
+static void watch(stream *self)
+{
+    if (self->closing)
+        return;
+    int wanted = self->connecting || self->full ? UV_WRITABLE : 0;
+    if (!self->connecting && !self->paused && !self->ended)
+        wanted |= UV_READABLE;
+    if (wanted != self->watched)
+        uv_poll_start(&self->poll, wanted, on_poll);
+    self->watched = wanted;
+}
+
+static int pending_error(const stream *self)
+{
+    int cause = 0;
+    socklen_t size = sizeof cause;
+    return getsockopt(self->fd, SOL_SOCKET, SO_ERROR, &cause, &size) == 0 ? cause : errno;
+}
+
+static void finish_connecting(stream *self)
+{
+    int cause = pending_error(self);
+    if (cause) {
+        self->events->on_end(self, cause);
+        return;
+    }
+    self->connecting = false;
+    watch(self);
+    self->events->on_connected(self);
+}
+
+static void on_poll(uv_poll_t *handle, int status, int events)
+{
+    stream *self = CONTAINER_OF(handle, stream, poll);
+    if (status < 0) {
+        /* libuv has stopped watching. Reading and writing yield the last input and the cause. */
+        events = self->watched;
+        self->watched = 0;
+    }
+    if (self->connecting) {
+        finish_connecting(self);
+        return;
+    }
+    if (events & UV_READABLE)
+        list_push(&self->loop->readable, &self->readable);
+    if (events & UV_WRITABLE)
+        list_push(&self->loop->unwritten, &self->unwritten);
+    if (status < 0)
+        watch(self);
+}
+
+static void set_option(int fd, int level, int name, int value)
+{
+    (void)setsockopt(fd, level, name, &value, sizeof value);
+}
+
+/* The TCP options fail, harmlessly, on a Unix socket. */
+static void tune(int fd)
+{
+    set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_SECONDS);
+}
+
+static int begin(stream *self, io_loop *loop, const stream_events *events, int fd, bool connecting)
+{
+    *self = (stream){.loop = loop,
+                     .events = events,
+                     .fd = fd,
+                     .read_size = SMALLEST_READ,
+                     .connecting = connecting};
+    int status = uv_poll_init_socket(&loop->uv, &self->poll, fd);
+    if (status != 0) {
+        close(fd);
+        return -status;
+    }
+    tune(fd);
+    watch(self);
+    return 0;
+}
+
+int stream_open(stream *self, io_loop *loop, const stream_events *events, int fd)
+{
+    return begin(self, loop, events, fd, false);
+}
+
+int stream_connect(stream *self, io_loop *loop, const stream_events *events, const endpoint *peer)
+{
+    int fd = socket(peer->storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return errno;
+    if (connect(fd, (const struct sockaddr *)&peer->storage, peer->size) != 0 &&
+        errno != EINPROGRESS) {
+        int cause = errno;
+        close(fd);
+        return cause;
+    }
+    return begin(self, loop, events, fd, true);
+}
+
+static void on_handle_closed(uv_handle_t *handle)
+{
+    stream *self = CONTAINER_OF(handle, stream, poll);
+    close(self->fd);
+    buffer_deinit(&self->in);
+    buffer_deinit(&self->out);
+    self->events->on_closed(self);
+}
+
+void stream_close(stream *self)
+{
+    if (self->closing)
+        return;
+    self->closing = true;
+    list_remove(&self->readable);
+    list_remove(&self->unwritten);
+    uv_close((uv_handle_t *)&self->poll, on_handle_closed);
+}
+
+void stream_pause(stream *self, bool paused)
+{
+    self->paused = paused;
+    watch(self);
+}
+
+bool stream_has_unread_input(const stream *self)
+{
+    int count = 0;
+    return ioctl(self->fd, SIOCINQ, &count) == 0 && count > 0;
+}
+
+bool stream_is_delivered(const stream *self)
+{
+    if (buffer_size(&self->out) > 0)
+        return false;
+    /* What was written to a Unix socket already lies with the peer. */
+    struct tcp_info info;
+    socklen_t size = sizeof info;
+    if (getsockopt(self->fd, IPPROTO_TCP, TCP_INFO, &info, &size) != 0 ||
+        info.tcpi_state == TCP_CLOSE)
+        return true;
+    int count = 0;
+    return ioctl(self->fd, SIOCOUTQ, &count) != 0 || count == 0;
+}
+
+void stream_shut_down(stream *self)
+{
+    (void)shutdown(self->fd, SHUT_WR);
+}
+
+void stream_describe_ends(const stream *self, address *local, address *peer)
+{
+    endpoint near = {.size = sizeof near.storage};
+    endpoint far = {.size = sizeof far.storage};
+    (void)getsockname(self->fd, (struct sockaddr *)&near.storage, &near.size);
+    (void)getpeername(self->fd, (struct sockaddr *)&far.storage, &far.size);
+    address_from_endpoint(local, &near);
+    address_from_endpoint(peer, near.storage.ss_family == AF_UNIX ? &near : &far);
+}
+
+static bool is_failure(ssize_t result)
+{
+    return result < 0 && result != -EAGAIN && result != -EINTR;
+}
+
+static batch_item plan_read(stream *self)
+{
+    /* Half a read's room will do, so that a partial message does not double the block. */
+    char *room = buffer_reserve(&self->in, self->in.block ? self->read_size / 2 : self->read_size);
+    size_t size = self->in.capacity - self->in.end;
+    return (batch_item){self->fd, room, size < LARGEST_READ ? size : LARGEST_READ, 0};
+}
+
+/* A stream that fills its reads gets larger ones, until its traffic is small again. */
+static void account_for_read(stream *self, const batch_item *item)
+{
+    if (item->result <= 0)
+        return;
+    size_t got = (size_t)item->result;
+    buffer_commit(&self->in, got);
+    if (got == item->size && self->read_size < LARGEST_READ)
+        self->read_size *= 2;
+    else if (got < self->read_size / 8 && self->read_size > SMALLEST_READ)
+        self->read_size /= 2;
+}
+
+static void report_read(stream *self, ssize_t result)
+{
+    if (result > 0) {
+        self->events->on_read(self);
+    } else if (result == 0 || is_failure(result)) {
+        self->ended = true;
+        watch(self);
+        self->events->on_end(self, (int)-result);
+    }
+    buffer_shrink(&self->in);
+}
+
+/* Here and in stream_write_all, every buffer of a batch is brought up to date before the first
+ * callback, which may touch any of them. */
+void stream_read_all(io_loop *loop)
+{
+    while (!list_is_empty(&loop->readable)) {
+        stream *streams[BATCH_SIZE];
+        batch_item items[BATCH_SIZE];
+        size_t count = 0;
+        for (list_node *next; count < BATCH_SIZE && (next = list_pop(&loop->readable)); count++) {
+            streams[count] = CONTAINER_OF(next, stream, readable);
+            items[count] = plan_read(streams[count]);
+        }
+        batch_run(loop->batch, BATCH_RECEIVE, items, count);
+        for (size_t i = 0; i < count; i++)
+            account_for_read(streams[i], &items[i]);
+        for (size_t i = 0; i < count; i++)
+            if (!streams[i]->closing)
+                report_read(streams[i], items[i].result);
+    }
+}
+
+static batch_item plan_write(stream *self)
+{
+    size_t size = buffer_size(&self->out);
+    return (batch_item){self->fd, self->out.block + self->out.start,
+                        size < LARGEST_WRITE ? size : LARGEST_WRITE, 0};
+}
+
+/* Returns whether the socket had been full and has now taken more. */
+static bool account_for_write(stream *self, ssize_t result)
+{
+    bool after_wait = self->full && result > 0;
+    if (result > 0)
+        buffer_consume(&self->out, (size_t)result);
+    buffer_shrink(&self->out);
+    self->full = buffer_size(&self->out) > 0;
+    watch(self);
+    return after_wait;
+}
+
+void stream_write_all(io_loop *loop)
+{
+    while (!list_is_empty(&loop->unwritten)) {
+        stream *streams[BATCH_SIZE];
+        batch_item items[BATCH_SIZE];
+        bool after_wait[BATCH_SIZE];
+        size_t count = 0;
+        for (list_node *next; count < BATCH_SIZE && (next = list_pop(&loop->unwritten)); count++) {
+            streams[count] = CONTAINER_OF(next, stream, unwritten);
+            items[count] = plan_write(streams[count]);
+        }
+        batch_run(loop->batch, BATCH_SEND, items, count);
+        for (size_t i = 0; i < count; i++)
+            after_wait[i] = account_for_write(streams[i], items[i].result);
+        for (size_t i = 0; i < count; i++) {
+            if (streams[i]->closing)
+                continue;
+            if (is_failure(items[i].result))
+                streams[i]->events->on_end(streams[i], (int)-items[i].result);
+            else
+                streams[i]->events->on_written(streams[i], after_wait[i]);
+        }
+    }
+}
