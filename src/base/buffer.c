@@ -17,7 +17,6 @@ enum {
     LARGEST_CACHED_SHIFT = 20,
     LARGEST_CACHED = 1 << LARGEST_CACHED_SHIFT,
     CACHE_LIMIT = 16 << 20,
-    WORTH_HANDING_OVER = 16 << 10,
 };
 
 typedef struct cached_block {
@@ -112,7 +111,7 @@ void buffer_shrink(buffer *self)
 void buffer_transfer(buffer *self, buffer *from, size_t count)
 {
     bytes all = buffer_bytes(from);
-    if (count < WORTH_HANDING_OVER || count < from->capacity / 4 || buffer_size(self) > 0 ||
+    if (count < BUFFER_WORTH_TRANSFERRING || count < from->capacity / 4 || buffer_size(self) > 0 ||
         all.size - count > count / 2) {
         buffer_append(self, (bytes){all.data, count});
         buffer_consume(from, count);

@@ -62,6 +62,10 @@ static inline void buffer_consume(buffer *self, size_t count)
     self->start += count;
 }
 
+enum {
+    BUFFER_WORTH_TRANSFERRING = 16 << 10
+};
+
 /* Moves the first `count` bytes of `from` to the end of `self`. A large run changes hands with
  * its block instead of being copied, so views into `from` end here. */
 void buffer_transfer(buffer *self, buffer *from, size_t count);

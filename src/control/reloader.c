@@ -1,0 +1,244 @@
+#include "control/reloader.h"
+
+#include "control/descriptors.h"
+#include "control/listeners.h"
+
+#include <inttypes.h>
+
+typedef enum phase {
+    PHASE_IDLE,
+    PHASE_READING,
+    PHASE_RESOLVING,
+    PHASE_PUBLISHING,
+} phase;
+
+struct reloader {
+    io_loop *loop;
+    worker_group *workers;
+    resolver *names;
+    listener_set listeners;
+    const config *first; /* what the settings that need a restart are still set to */
+    topology *current;
+    proxy_status status;
+
+    phase phase;
+    const config *next; /* NULL when only addresses change */
+    error failure;
+    uv_work_t reading;
+    uv_timer_t patience;
+
+    bool reload_wanted, addresses_changed, stopping;
+    void (*notify)(void *context); /* of a failed start, or of having stopped */
+    void *context;
+};
+
+static void start_next_change(reloader *self);
+
+static void end_change(reloader *self)
+{
+    if (self->next)
+        config_release(self->next);
+    self->next = NULL;
+    self->phase = PHASE_IDLE;
+    uv_timer_stop(&self->patience);
+    worker_group_set_status(self->workers, &self->status);
+    if (self->stopping || !self->current)
+        self->notify(self->context);
+    else
+        start_next_change(self);
+}
+
+static void fail_change(reloader *self)
+{
+    if (self->current)
+        log_error("reload failed, and nothing changed: %s", self->failure.message);
+    else
+        log_error("%s", self->failure.message);
+    self->status.reload_failed = true;
+    self->status.reload_error = self->failure;
+    end_change(self);
+}
+
+/* The generation rises only now, so whoever sees it knows that every worker routes by it. */
+static void on_published(void *context)
+{
+    reloader *self = context;
+    if (self->next && self->current->sequence == 1) {
+        log_info("ringproxy " RINGPROXY_VERSION " is ready");
+    } else if (self->next) {
+        self->status.generation++;
+        self->status.reload_failed = false;
+        self->status.reload_error = (error){0};
+        worker_group_set_status(self->workers, &self->status);
+        log_info("reload applied: generation %" PRIu64, self->status.generation);
+    }
+    end_change(self);
+}
+
+static void publish(reloader *self, const config *settings)
+{
+    topology *next = topology_create(settings, self->current);
+    for (size_t i = 0; i < settings->pool_count; i++)
+        for (size_t n = 0; n < settings->pools[i].node_count; n++)
+            resolver_get(self->names, &settings->pools[i].nodes[n].address,
+                         &next->pools[i].nodes[n]);
+    resolver_forget_unused(self->names);
+    topology_release(self->current);
+    self->current = next;
+    self->addresses_changed = false;
+    self->phase = PHASE_PUBLISHING;
+    worker_group_publish(self->workers, next, on_published, self);
+}
+
+static void apply_process_settings(reloader *self, const config *settings)
+{
+    log_set_level(settings->log_level);
+    for (size_t i = 0; i < settings->warning_count; i++)
+        log_warning("%s", settings->warnings[i]);
+    config_warn_of_restart(self->first, settings);
+    resolver_set_interval(self->names, settings->dns_interval);
+
+    uint64_t limit = descriptors_client_limit(settings, worker_group_size(self->workers));
+    if (limit < settings->max_clients && limit != self->status.max_clients)
+        log_warning("max_clients is lowered to %" PRIu64 " to fit the limit on open files", limit);
+    self->status.max_clients = limit;
+    worker_group_set_status(self->workers, &self->status);
+}
+
+static void commit(reloader *self)
+{
+    uv_timer_stop(&self->patience);
+    if (!listener_set_apply(&self->listeners, self->next, self->names, &self->failure)) {
+        fail_change(self);
+        return;
+    }
+    apply_process_settings(self, self->next);
+    publish(self, self->next);
+}
+
+/* Mentions every name to the resolver, and returns whether all have had a first answer. */
+static bool names_are_known(reloader *self)
+{
+    bool known = true;
+    resolution unused;
+    for (size_t i = 0; i < self->next->pool_count; i++) {
+        const pool_config *each = &self->next->pools[i];
+        for (size_t n = 0; n < each->node_count; n++)
+            known &= resolver_get(self->names, &each->nodes[n].address, &unused);
+        for (size_t n = 0; n < each->listen_count; n++)
+            known &= resolver_get(self->names, &each->listens[n].address, &unused);
+    }
+    return known;
+}
+
+static void on_out_of_patience(uv_timer_t *timer)
+{
+    commit(CONTAINER_OF(timer, reloader, patience));
+}
+
+/* A name that has no answer within connect_timeout leaves its node down until it gets one. */
+static void resolve(reloader *self)
+{
+    uint64_t longest = 0;
+    for (size_t i = 0; i < self->next->pool_count; i++)
+        if (self->next->pools[i].connect_timeout > longest)
+            longest = self->next->pools[i].connect_timeout;
+    self->phase = PHASE_RESOLVING;
+    uv_timer_start(&self->patience, on_out_of_patience, names_are_known(self) ? 0 : longest, 0);
+}
+
+static void on_address_change(void *context)
+{
+    reloader *self = context;
+    self->addresses_changed = true;
+    if (self->phase == PHASE_RESOLVING && names_are_known(self))
+        commit(self);
+    else
+        start_next_change(self);
+}
+
+/* On libuv's thread pool: a large ring takes a while to build, and this thread accepts clients. */
+static void read_file(uv_work_t *work)
+{
+    reloader *self = CONTAINER_OF(work, reloader, reading);
+    self->next = config_load(self->first->path, &self->failure);
+    buffer_cache_clear();
+}
+
+static void on_file_read(uv_work_t *work, int status)
+{
+    (void)status;
+    reloader *self = CONTAINER_OF(work, reloader, reading);
+    if (self->stopping)
+        end_change(self);
+    else if (self->next)
+        resolve(self);
+    else
+        fail_change(self);
+}
+
+static void start_next_change(reloader *self)
+{
+    if (self->phase != PHASE_IDLE || self->stopping)
+        return;
+    if (self->reload_wanted) {
+        self->reload_wanted = false;
+        self->phase = PHASE_READING;
+        uv_queue_work(&self->loop->uv, &self->reading, read_file, on_file_read);
+    } else if (self->addresses_changed) {
+        publish(self, self->current->config);
+    }
+}
+
+void reloader_request(reloader *self)
+{
+    self->reload_wanted = true;
+    start_next_change(self);
+}
+
+reloader *reloader_create(io_loop *loop, worker_group *workers, const config *first,
+                          void (*on_failed_start)(void *context), void *context)
+{
+    reloader *self = NEW(reloader);
+    self->loop = loop;
+    self->workers = workers;
+    self->first = first;
+    self->notify = on_failed_start;
+    self->context = context;
+    self->status = (proxy_status){.generation = 1, .started_at = loop_now(loop)};
+    self->names = resolver_create(loop, on_address_change, self);
+    resolver_set_interval(self->names, first->dns_interval);
+    listener_set_init(&self->listeners, loop, workers);
+    uv_timer_init(&loop->uv, &self->patience);
+    self->next = config_retain(first);
+    resolve(self);
+    return self;
+}
+
+void reloader_stop(reloader *self, void (*done)(void *context), void *context)
+{
+    self->stopping = true;
+    self->notify = done;
+    self->context = context;
+    listener_set_deinit(&self->listeners);
+    if (self->phase == PHASE_IDLE || self->phase == PHASE_RESOLVING)
+        end_change(self);
+}
+
+bool reloader_is_resolving(const reloader *self)
+{
+    return resolver_is_busy(self->names);
+}
+
+static void on_closed(uv_handle_t *handle)
+{
+    free(CONTAINER_OF(handle, reloader, patience));
+}
+
+void reloader_destroy(reloader *self)
+{
+    resolver_destroy(self->names);
+    topology_release(self->current);
+    config_release(self->first);
+    uv_close((uv_handle_t *)&self->patience, on_closed);
+}

@@ -1,0 +1,226 @@
+#include "proxy/client.h"
+
+#include "base/log.h"
+#include "proxy/pool.h"
+#include "proxy/request.h"
+#include "proxy/worker.h"
+
+#include <inttypes.h>
+
+enum {
+    /* Nothing is known yet of the size of a new client's replies. */
+    FIRST_WINDOW = 8,
+    BYTES_IN_FLIGHT = 4 << 20,
+    /* Dispatching stops at this much unsent output, and reading at this much unused input. */
+    BACKLOG = 1 << 20,
+    LINGER_CHECK_MS = 10,
+};
+
+void client_close(client *self, const char *reason)
+{
+    if (self->stream.closing)
+        return;
+    log_debug("client %" PRIu64 " closed: %s", self->id, reason);
+    task_cancel(&self->serve);
+    list_remove(&self->suspended);
+    stream_close(&self->stream);
+}
+
+static void free_handle(uv_handle_t *handle)
+{
+    free(handle);
+}
+
+static void on_closed(stream *socket)
+{
+    client *self = CONTAINER_OF(socket, client, stream);
+    request_orphan_all(self);
+    if (self->dialect->on_close)
+        self->dialect->on_close(self);
+    if (self->linger)
+        uv_close((uv_handle_t *)self->linger, free_handle);
+    buffer_deinit(&socket->out);
+    list_remove(&self->in_pool);
+    worker_note_departure(self->pool->worker);
+    pool_review(self->pool);
+    free(self);
+}
+
+static void on_linger(uv_timer_t *timer)
+{
+    client_wake(timer->data);
+}
+
+/* Closing while the peer still sends resets the connection, and the kernel drops the replies
+ * that it had not yet delivered. So we wait for them. */
+static void close_once_delivered(client *self)
+{
+    if (buffer_size(&self->stream.out) > 0)
+        return;
+    if (self->stream.ended || stream_is_delivered(&self->stream)) {
+        client_close(self, "finished");
+    } else if (!self->linger) {
+        stream_shut_down(&self->stream);
+        self->linger = NEW(uv_timer_t);
+        uv_timer_init(&self->pool->loop->uv, self->linger);
+        self->linger->data = self;
+        uv_timer_start(self->linger, on_linger, LINGER_CHECK_MS, LINGER_CHECK_MS);
+    }
+}
+
+static inline bool may_dispatch(const client *self)
+{
+    return self->in_flight < self->window && !self->awaiting_replies && !self->quitting &&
+           !list_is_linked(&self->suspended) && !self->stream.closing &&
+           client_unsent_bytes(self) < BACKLOG;
+}
+
+/* A client that is ahead of the nodes can be left to wait. One that is not reading may be writing
+ * its whole pipeline first, and would wait for us for ever. */
+static bool should_pause_reading(const client *self, bool needs_input)
+{
+    return buffer_size(&self->stream.in) >= BACKLOG && !needs_input && !self->stream.full &&
+           !self->blocked && !self->ending;
+}
+
+static void refuse_excess_input(client *self)
+{
+    error message;
+    error_set(&message, "more than max_input_buffer (%" PRIu64 " bytes) sent and not yet answered",
+              self->pool->config->max_input_buffer);
+    log_warning("closing client %" PRIu64 ": %s", self->id, message.message);
+    self->dialect->write_error(request_answer_now(self), message.message);
+    client_quit(self);
+}
+
+static void serve(client *self)
+{
+    buffer *in = &self->stream.in;
+    bool needs_input = false;
+    while (!needs_input && buffer_size(in) > 0 && may_dispatch(self))
+        needs_input = !self->dialect->take(self);
+    if (self->stream.closing)
+        return;
+
+    if (buffer_size(in) > self->pool->config->max_input_buffer && !self->quitting)
+        refuse_excess_input(self);
+    if (self->quitting || (self->ending && needs_input))
+        buffer_consume(in, buffer_size(in));
+    buffer_shrink(in);
+    self->accepted = buffer_size(in);
+
+    if (should_pause_reading(self, needs_input) != self->stream.paused)
+        stream_pause(&self->stream, !self->stream.paused);
+    if (self->ending && self->accepted == 0 && self->in_flight == 0)
+        close_once_delivered(self);
+}
+
+static void on_serve(task *work)
+{
+    serve(CONTAINER_OF(work, client, serve));
+}
+
+void client_wake(client *self)
+{
+    if ((self->accepted > 0 || self->ending) && !self->stream.closing)
+        loop_defer(self->stream.loop, &self->serve);
+}
+
+static void on_read(stream *socket)
+{
+    client *self = CONTAINER_OF(socket, client, stream);
+    self->active_at = loop_now(socket->loop);
+    if (self->ending)
+        socket->in.end = socket->in.start + self->accepted;
+    serve(self);
+}
+
+static void on_written(stream *socket, bool after_wait)
+{
+    (void)after_wait;
+    client_wake(CONTAINER_OF(socket, client, stream));
+}
+
+static void on_end(stream *socket, int cause)
+{
+    client *self = CONTAINER_OF(socket, client, stream);
+    if (cause)
+        client_close(self, strerror(cause));
+    else
+        client_end_input(self);
+}
+
+static const stream_events EVENTS = {NULL, on_read, on_written, on_end, on_closed};
+
+void client_end_input(client *self)
+{
+    bool first = !self->ending;
+    self->ending = true;
+    if (first && self->dialect->on_ending && !self->stream.closing)
+        self->dialect->on_ending(self);
+    client_wake(self);
+}
+
+void client_quit(client *self)
+{
+    self->quitting = true;
+    client_end_input(self);
+}
+
+bool client_await_replies(client *self)
+{
+    self->awaiting_replies = self->in_flight > 0;
+    return self->awaiting_replies;
+}
+
+void client_suspend(client *self, list *waiters)
+{
+    if (!self->stream.closing)
+        list_push(waiters, &self->suspended);
+}
+
+void client_resume_all(list *waiters)
+{
+    for (list_node *next; (next = list_pop(waiters));)
+        client_wake(CONTAINER_OF(next, client, suspended));
+}
+
+void client_reroute(client *self)
+{
+    /* A key may now lie behind another link, even to the same server. A command sent there could
+     * overtake the client's earlier one. */
+    client_await_replies(self);
+    if (self->window > self->pool->config->max_in_flight)
+        self->window = self->pool->config->max_in_flight;
+    if (self->dialect->on_reroute && !self->stream.closing)
+        self->dialect->on_reroute(self);
+}
+
+void client_narrow_window(client *self, size_t message_size)
+{
+    size_t fitting = BYTES_IN_FLIGHT / message_size + 1;
+    if (self->window > fitting)
+        self->window = fitting;
+}
+
+void client_create(pool *owner, const dialect *speaks, int fd, uint64_t id)
+{
+    client *self = memory_alloc(1, speaks->client_size);
+    int cause = stream_open(&self->stream, owner->loop, &EVENTS, fd);
+    if (cause) {
+        log_warning("cannot serve a new client: %s", strerror(cause));
+        worker_note_departure(owner->worker);
+        free(self);
+        return;
+    }
+    uint64_t widest = owner->config->max_in_flight;
+    self->pool = owner;
+    self->dialect = speaks;
+    self->window = widest < FIRST_WINDOW ? widest : FIRST_WINDOW;
+    self->id = id;
+    self->connected_at = self->active_at = loop_now(owner->loop);
+    self->serve.run = on_serve;
+    list_push(&owner->clients, &self->in_pool);
+    if (speaks->on_open)
+        speaks->on_open(self);
+}

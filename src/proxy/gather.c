@@ -1,0 +1,70 @@
+#include "proxy/gather.h"
+
+#include "proxy/client.h"
+#include "proxy/node.h"
+#include "proxy/pool.h"
+
+gather *gather_create(client *owner, size_t most_keys, size_t most_parts, gather_merge *merge)
+{
+    /* One block from the buffer cache holds it all, which costs no allocation. */
+    buffer memory = {0};
+    void *block = buffer_reserve(&memory, sizeof(gather) + most_parts * sizeof(gather_part) +
+                                              most_keys * sizeof(uint32_t));
+    gather *self = block;
+    gather_part *parts = (gather_part *)(self + 1);
+    *self = (gather){.request = request_begin(owner),
+                     .merge = merge,
+                     .parts = parts,
+                     .key_parts = (uint32_t *)(parts + most_parts),
+                     .memory = memory};
+    owner->pool->split_stamp++;
+    return self;
+}
+
+size_t gather_add_part(gather *self, node *target)
+{
+    self->parts[self->part_count] = (gather_part){.node = target};
+    self->awaited++;
+    return self->part_count++;
+}
+
+void gather_add_key(gather *self, node *owner)
+{
+    if (owner->split_stamp != owner->pool->split_stamp) {
+        owner->split_stamp = owner->pool->split_stamp;
+        owner->split_part = (uint32_t)gather_add_part(self, owner);
+    }
+    self->parts[owner->split_part].key_count++;
+    self->key_parts[self->key_count++] = owner->split_part;
+}
+
+static void finish(gather *self)
+{
+    if (self->request->client)
+        self->merge(self, request_output(self->request));
+    request_finish(self->request);
+    for (size_t i = 0; i < self->part_count; i++)
+        buffer_deinit(&self->parts[i].reply);
+    buffer memory = self->memory;
+    buffer_deinit(&memory);
+}
+
+static void on_part(void *context, size_t index, node_reply *reply)
+{
+    gather *self = context;
+    gather_part *part = &self->parts[index];
+    part->failed = reply->failed;
+    if (--self->awaited == 0) {
+        /* The last part is merged from where it lies. */
+        part->unread = reply->data;
+        finish(self);
+    } else if (self->request->client) {
+        node_reply_move(reply, &part->reply);
+        part->unread = buffer_bytes(&part->reply);
+    }
+}
+
+void gather_expect(gather *self, size_t part, node_link *link)
+{
+    link_expect(link, on_part, self, part);
+}

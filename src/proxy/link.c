@@ -1,0 +1,289 @@
+#include "proxy/link.h"
+
+#include "proxy/node.h"
+#include "proxy/pool.h"
+
+#include <inttypes.h>
+
+static io_loop *loop_of(const node_link *self)
+{
+    return self->node->pool->loop;
+}
+
+void link_ignore_reply(void *context, size_t tag, node_reply *reply)
+{
+    (void)context;
+    (void)tag;
+    (void)reply;
+}
+
+static inline void answer_next(node_link *self, node_reply *reply)
+{
+    expectation next = self->expected[self->first];
+    self->first = (self->first + 1) & (self->capacity - 1);
+    self->owed--;
+    next.handler(next.context, next.tag, reply);
+}
+
+/* Closing */
+
+static void on_timer_closed(uv_handle_t *handle)
+{
+    node_link *self = CONTAINER_OF(handle, node_link, timer);
+    node *owner = self->node;
+    list_remove(&self->in_node);
+    buffer_deinit(&self->held);
+    buffer_deinit(&self->greeting);
+    free(self->expected);
+    free(self);
+    node_free_if_finished(owner);
+}
+
+void link_close(node_link *self, const char *reason)
+{
+    if (self->state == LINK_CLOSED)
+        return;
+    self->state = LINK_CLOSED;
+    node_detach_link(self->node, self);
+    task_cancel(&self->connect);
+    uv_timer_stop(&self->timer);
+    if (self->has_socket)
+        stream_close(&self->stream);
+    else
+        uv_close((uv_handle_t *)&self->timer, on_timer_closed);
+
+    error message;
+    error_set(&message, "node '%s' %s", self->node->name, reason);
+    buffer failure = {0};
+    self->node->pool->backend->write_error(&failure, message.message);
+    while (self->owed > 0)
+        answer_next(self, &(node_reply){.data = buffer_bytes(&failure), .failed = true});
+    buffer_deinit(&failure);
+}
+
+/* Closes the link for a fault of the node's. */
+static void fail(node_link *self, const char *reason)
+{
+    if (self->state != LINK_READY)
+        node_note_unreachable(self->node, reason);
+    else if (self->owed > 0)
+        node_note_failure(self->node, reason);
+    link_close(self, reason);
+}
+
+void link_retire(node_link *self)
+{
+    self->retiring = true;
+    if (self->owed == 0)
+        link_close(self, "has left the pool");
+}
+
+/* Deadlines. One timer serves all requests: it is started when the link begins to owe, and on
+ * firing finds out whether the node has spoken since. */
+
+static uint64_t patience_of(const node_link *self)
+{
+    const pool_config *settings = self->node->pool->config;
+    return self->state == LINK_CONNECTING ? settings->connect_timeout : settings->timeout;
+}
+
+static void on_timer(uv_timer_t *timer)
+{
+    node_link *self = CONTAINER_OF(timer, node_link, timer);
+    self->timer_running = false;
+    if (self->state == LINK_READY && self->owed == 0)
+        return;
+    /* If it was this process that stood still, the reply is waiting to be read. */
+    if (self->state != LINK_CONNECTING && stream_has_unread_input(&self->stream))
+        self->silent_since = loop_now(loop_of(self));
+    if (loop_now(loop_of(self)) - self->silent_since < patience_of(self)) {
+        link_review_deadline(self);
+        return;
+    }
+    error reason;
+    error_set(&reason, "timed out: no %s within %" PRIu64 " ms",
+              self->state == LINK_CONNECTING ? "connection" : "reply", patience_of(self));
+    fail(self, reason.message);
+}
+
+void link_review_deadline(node_link *self)
+{
+    if (self->state == LINK_CLOSED)
+        return;
+    uint64_t waited = loop_now(loop_of(self)) - self->silent_since;
+    uint64_t patience = patience_of(self);
+    self->timer_running = true;
+    uv_timer_start(&self->timer, on_timer, waited < patience ? patience - waited : 1, 0);
+}
+
+static void enter(node_link *self, link_state state)
+{
+    self->state = state;
+    self->silent_since = loop_now(loop_of(self));
+    link_review_deadline(self);
+}
+
+/* Sending */
+
+static void grow_ring(node_link *self)
+{
+    size_t old = self->capacity;
+    self->capacity = old ? 2 * old : 8;
+    self->expected = memory_resize(self->expected, self->capacity, sizeof *self->expected);
+    memcpy(self->expected + old, self->expected, self->first * sizeof *self->expected);
+}
+
+void link_expect(node_link *self, reply_handler *handler, void *context, size_t tag)
+{
+    if (self->owed == self->capacity)
+        grow_ring(self);
+    size_t place = (self->first + self->owed++) & (self->capacity - 1);
+    self->expected[place] = (expectation){handler, context, tag};
+    if (self->owed == 1 && self->state == LINK_READY) {
+        self->silent_since = loop_now(self->stream.loop);
+        if (!self->timer_running)
+            link_review_deadline(self);
+    }
+}
+
+static void on_written(stream *socket, bool after_wait)
+{
+    if (after_wait)
+        CONTAINER_OF(socket, node_link, stream)->silent_since = loop_now(socket->loop);
+}
+
+/* Receiving */
+
+static void become_ready(node_link *self)
+{
+    enter(self, LINK_READY);
+    buffer_transfer(stream_output(&self->stream), &self->held, buffer_size(&self->held));
+    buffer_deinit(&self->held);
+}
+
+static void take_greeting_reply(node_link *self, bytes reply)
+{
+    error refusal;
+    if (!self->node->pool->backend->check_greeting(self, reply, &refusal))
+        fail(self, refusal.message);
+    else if (--self->greeting_replies == 0)
+        become_ready(self);
+}
+
+static void on_read(stream *socket)
+{
+    node_link *self = CONTAINER_OF(socket, node_link, stream);
+    const backend *protocol = self->node->pool->backend;
+    self->silent_since = loop_now(socket->loop);
+    while (self->state != LINK_CLOSED && buffer_size(&socket->in) > 0) {
+        node_reply reply = {.data = buffer_bytes(&socket->in), .source = &socket->in};
+        scan_status status = protocol->scan(&self->progress, reply.data, &reply.data.size);
+        if (status == SCAN_INCOMPLETE)
+            return;
+        if (status == SCAN_INVALID) {
+            fail(self, "sent a malformed reply");
+        } else if (self->state == LINK_GREETING) {
+            take_greeting_reply(self, reply.data);
+        } else if (self->owed == 0) {
+            node_note_failure(self->node, "sent a reply that nobody asked for");
+            link_close(self, "is out of step");
+        } else {
+            node_note_reply(self->node);
+            answer_next(self, &reply);
+        }
+        if (reply.source)
+            buffer_consume(&socket->in, reply.data.size);
+    }
+    if (self->retiring)
+        link_retire(self);
+}
+
+/* Connecting */
+
+static void on_connected(stream *socket)
+{
+    node_link *self = CONTAINER_OF(socket, node_link, stream);
+    if (self->greeting_replies == 0) {
+        become_ready(self);
+        return;
+    }
+    /* Commands wait for the outcome: after a refused SELECT they would hit the wrong database. */
+    enter(self, LINK_GREETING);
+    buffer_append(stream_output(socket), buffer_bytes(&self->greeting));
+    buffer_deinit(&self->greeting);
+}
+
+/* Goes on to the node's next address, if it has one that this link has not tried. */
+static void connect_failed(node_link *self, int cause)
+{
+    if (self->endpoints_tried == self->node->where.count) {
+        error reason;
+        error_set(&reason, "is unreachable: %s", strerror(cause));
+        fail(self, reason.message);
+    } else if (self->has_socket) {
+        stream_close(&self->stream);
+    } else {
+        loop_defer(loop_of(self), &self->connect);
+    }
+}
+
+static void on_end(stream *socket, int cause)
+{
+    node_link *self = CONTAINER_OF(socket, node_link, stream);
+    if (self->state == LINK_CONNECTING) {
+        connect_failed(self, cause);
+        return;
+    }
+    error reason;
+    error_set(&reason, "closed the connection%s%s", cause ? ": " : "",
+              cause ? strerror(cause) : "");
+    fail(self, reason.message);
+}
+
+static void on_closed(stream *socket)
+{
+    node_link *self = CONTAINER_OF(socket, node_link, stream);
+    self->has_socket = false;
+    if (self->state == LINK_CLOSED)
+        uv_close((uv_handle_t *)&self->timer, on_timer_closed);
+    else
+        loop_defer(loop_of(self), &self->connect);
+}
+
+static const stream_events EVENTS = {on_connected, on_read, on_written, on_end, on_closed};
+
+static void connect_next(task *work)
+{
+    node_link *self = CONTAINER_OF(work, node_link, connect);
+    const node *target = self->node;
+    if (node_is_resting(target)) {
+        link_close(self, target->failure.message);
+        return;
+    }
+    if (target->where.count == 0) {
+        error reason;
+        error_set(&reason, "is unreachable: cannot resolve %s: %s", target->address.host,
+                  target->where.failure);
+        fail(self, reason.message);
+        return;
+    }
+    size_t turn = (target->first_endpoint + self->endpoints_tried++) % target->where.count;
+    int cause =
+        stream_connect(&self->stream, loop_of(self), &EVENTS, &target->where.endpoints[turn]);
+    self->has_socket = cause == 0;
+    if (cause)
+        connect_failed(self, cause);
+}
+
+node_link *link_create(node *owner)
+{
+    node_link *self = NEW(node_link);
+    self->node = owner;
+    list_push(&owner->links, &self->in_node);
+    self->greeting_replies = owner->pool->backend->greet(self, &self->greeting);
+    uv_timer_init(&loop_of(self)->uv, &self->timer);
+    enter(self, LINK_CONNECTING);
+    self->connect.run = connect_next;
+    loop_defer(loop_of(self), &self->connect);
+    return self;
+}

@@ -1,0 +1,96 @@
+/* One pipelined connection from a worker to a node, and the replies that it owes, in order.
+ *
+ * A link may be written to from the moment it exists; it holds the bytes until it is connected and
+ * greeted. Every expected reply reaches its handler exactly once, and never from within the call
+ * that sent the command: if the link fails, an error that names the node stands in for it. A
+ * failed link is closed, and nothing that it carried is sent again. */
+#pragma once
+
+#include "net/stream.h"
+#include "proxy/protocol.h"
+
+typedef struct node_reply {
+    bytes data;     /* valid during the handler */
+    bool failed;    /* `data` is our own error */
+    buffer *source; /* if not NULL, `data` is at its front */
+} node_reply;
+
+/* Appends the reply to `out`, without copying if it is large. Ends `data`. */
+static inline void node_reply_move(node_reply *self, buffer *out)
+{
+    if (self->source && self->data.size >= BUFFER_WORTH_TRANSFERRING) {
+        buffer_transfer(out, self->source, self->data.size);
+        self->source = NULL;
+    } else {
+        buffer_append(out, self->data);
+    }
+}
+
+typedef void reply_handler(void *context, size_t tag, node_reply *reply);
+
+/* For commands whose reply does not matter. */
+reply_handler link_ignore_reply;
+
+typedef struct expectation {
+    reply_handler *handler;
+    void *context;
+    size_t tag;
+} expectation;
+
+typedef enum link_state {
+    LINK_CONNECTING,
+    LINK_GREETING,
+    LINK_READY,
+    LINK_CLOSED,
+} link_state;
+
+struct node_link {
+    stream stream;
+    node *node;
+    link_state state;
+
+    expectation *expected; /* a ring; its size is a power of two */
+    size_t first, owed, capacity;
+    scan_progress progress;
+
+    uint64_t silent_since;
+    bool timer_running;
+    bool has_socket;
+    bool retiring;
+
+    buffer held;
+    buffer greeting;
+    size_t greeting_replies;
+    size_t endpoints_tried;
+
+    task connect;
+    uv_timer_t timer;
+    list_node in_node;
+};
+
+/* For node.c; others ask the node for a link. */
+node_link *link_create(node *owner);
+
+/* Fails what is owed with "node 'NAME' " and the reason. The memory goes at the end of the turn. */
+void link_close(node_link *self, const char *reason);
+
+/* Closes the link once it owes nothing. */
+void link_retire(node_link *self);
+
+/* Sets the timer anew, after the settings changed. */
+void link_review_deadline(node_link *self);
+
+/* Where commands are written. Call link_expect once for each. */
+static inline buffer *link_output(node_link *self)
+{
+    return self->state == LINK_READY ? stream_output(&self->stream) : &self->held;
+}
+
+void link_expect(node_link *self, reply_handler *handler, void *context, size_t tag);
+
+static inline void link_send(node_link *self, bytes message, reply_handler *handler, void *context,
+                             size_t tag)
+{
+    buffer_append(link_output(self), message);
+    link_expect(self, handler, context, tag);
+}

@@ -1,0 +1,53 @@
+/* The two places where a protocol plugs into the proxy.
+ *
+ *   client bytes -> dialect.take -> placement -> link to a node -> one write a node a turn
+ *   node bytes -> backend.scan -> reply handler -> request, in order -> one write a client a turn
+ */
+#pragma once
+
+#include "base/buffer.h"
+#include "protocol/scan.h"
+
+typedef struct client client;
+typedef struct node node;
+typedef struct node_link node_link;
+typedef struct pool pool;
+typedef struct request request;
+typedef struct worker worker;
+typedef struct worker_group worker_group;
+
+/* How clients speak to us. */
+typedef struct dialect {
+    /* Of the dialect's own struct, which begins with a `client` and starts out zeroed. */
+    size_t client_size;
+
+    /* Takes one command from the client's input and acts on it, or leaves it there and makes the
+     * client wait. Returns false if the input holds no whole command. */
+    bool (*take)(client *self);
+
+    void (*write_error)(buffer *out, const char *message);
+
+    /* The rest may be NULL. */
+    void (*on_open)(client *self);
+    /* The pool has a new topology. */
+    void (*on_reroute)(client *self);
+    /* No more input will be accepted: whatever waits without end must stop. */
+    void (*on_ending)(client *self);
+    /* The client is about to be freed. Its requests have been orphaned. */
+    void (*on_close)(client *self);
+} dialect;
+
+/* How we speak to nodes. */
+typedef struct backend {
+    /* Finds the end of the reply that `input` starts with. */
+    scan_status (*scan)(scan_progress *progress, bytes input, size_t *size);
+
+    /* The reply that stands in for one that a node did not give. */
+    void (*write_error)(buffer *out, const char *message);
+
+    /* Writes what a new link must say first, and returns how many replies that brings. */
+    size_t (*greet)(const node_link *link, buffer *out);
+
+    /* Returns false, and fills `err`, if the node refused part of the greeting. */
+    bool (*check_greeting)(node_link *link, bytes reply, error *err);
+} backend;

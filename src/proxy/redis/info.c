@@ -1,0 +1,97 @@
+#include "proxy/redis/info.h"
+
+#include "proxy/worker.h"
+#include "proxy/worker_group.h"
+
+#include <inttypes.h>
+#include <unistd.h>
+
+typedef struct report {
+    const pool *pool;
+    worker_group *workers;
+    proxy_status status;
+    buffer text;
+} report;
+
+static void line(report *self, const char *format, ...) PRINTF_LIKE(2);
+
+static void line(report *self, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    buffer_vprintf(&self->text, format, args);
+    va_end(args);
+    buffer_append(&self->text, BYTES("\r\n"));
+}
+
+static void write_server(report *self)
+{
+    uint64_t uptime = (loop_now(self->pool->loop) - self->status.started_at) / 1000;
+    line(self, "ringproxy_version:" RINGPROXY_VERSION);
+    line(self, "process_id:%d", getpid());
+    line(self, "uptime_in_seconds:%" PRIu64, uptime);
+    line(self, "threads:%zu", worker_group_size(self->workers));
+    line(self, "io_uring:%d", self->pool->loop->batch != NULL);
+}
+
+static void write_clients(report *self)
+{
+    size_t total = 0;
+    buffer_printf(&self->text, "worker_clients:");
+    for (size_t i = 0; i < worker_group_size(self->workers); i++) {
+        size_t count = worker_group_client_count(self->workers, i);
+        buffer_printf(&self->text, "%s%zu", i ? "," : "", count);
+        total += count;
+    }
+    line(self, "\r\nconnected_clients:%zu", total);
+    line(self, "maxclients:%" PRIu64, self->status.max_clients);
+}
+
+static void write_ring(report *self)
+{
+    const pool_config *settings = self->pool->config;
+    char *problem = self->status.reload_error.message;
+    for (char *at = problem; (at = strpbrk(at, "\r\n"));)
+        *at = ' ';
+    line(self, "pool:%s", settings->name);
+    line(self, "ring_generation:%" PRIu64, self->status.generation);
+    line(self, "ring_fingerprint:%016" PRIx64, placement_fingerprint(settings->placement));
+    line(self, "ring_nodes:%zu", settings->node_count);
+    line(self, "last_reload_status:%s", self->status.reload_failed ? "error" : "ok");
+    line(self, "last_reload_error:%s", problem);
+    line(self, "handover_in_progress:0");
+}
+
+static const struct section {
+    const char *title;
+    void (*write)(report *self);
+} SECTIONS[] = {
+    {"Server", write_server},
+    {"Clients", write_clients},
+    {"Ring", write_ring},
+};
+
+static bool is_wanted(const call *self, const struct section *part)
+{
+    for (size_t i = 1; i < self->count; i++) {
+        bytes word = self->args[i];
+        if (bytes_is_word(word, part->title) || bytes_is_word(word, "default") ||
+            bytes_is_word(word, "all") || bytes_is_word(word, "everything"))
+            return true;
+    }
+    return self->count == 1;
+}
+
+void info_answer(call *self)
+{
+    worker_group *workers = self->pool->worker->group;
+    report answer = {self->pool, workers, worker_group_status(workers), {0}};
+    for (const struct section *part = SECTIONS; part < SECTIONS + COUNT_OF(SECTIONS); part++) {
+        if (!is_wanted(self, part))
+            continue;
+        line(&answer, "%s# %s", buffer_size(&answer.text) ? "\r\n" : "", part->title);
+        part->write(&answer);
+    }
+    resp_write_bulk(call_answer(self), buffer_bytes(&answer.text));
+    buffer_deinit(&answer.text);
+}

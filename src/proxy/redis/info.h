@@ -1,0 +1,6 @@
+/* INFO, about the proxy and the client's pool. */
+#pragma once
+
+#include "proxy/redis/call.h"
+
+call_handler info_answer;

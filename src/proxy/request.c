@@ -1,0 +1,147 @@
+#include "proxy/request.h"
+
+#include "base/log.h"
+#include "proxy/client.h"
+#include "proxy/pool.h"
+
+#include <inttypes.h>
+
+enum {
+    MOST_SPARES = 16384
+};
+
+static _Thread_local request *spares;
+static _Thread_local size_t spare_count;
+
+static inline void recycle(request *self)
+{
+    if (self->reply.block)
+        buffer_deinit(&self->reply);
+    if (spare_count == MOST_SPARES) {
+        free(self);
+        return;
+    }
+    self->next = spares;
+    spares = self;
+    spare_count++;
+}
+
+void request_cache_clear(void)
+{
+    for (request *next; spares; spares = next) {
+        next = spares->next;
+        free(spares);
+    }
+    spare_count = 0;
+}
+
+request *request_begin(client *owner)
+{
+    request *self = spares;
+    if (self) {
+        spares = self->next;
+        spare_count--;
+    } else {
+        self = NEW(request);
+    }
+    self->next = NULL;
+    self->client = owner;
+    self->finished = false;
+    self->mark = 0;
+    *(owner->first ? &owner->last->next : &owner->first) = self;
+    owner->last = self;
+    owner->in_flight++;
+    return self;
+}
+
+buffer *request_output(request *self)
+{
+    if (!self->client || self->client->first != self)
+        return &self->reply;
+    buffer *out = stream_output(&self->client->stream);
+    self->mark = buffer_size(out);
+    return out;
+}
+
+static inline void remove_first(client *owner)
+{
+    request *first = owner->first;
+    owner->first = first->next;
+    owner->in_flight--;
+    recycle(first);
+}
+
+static inline void pass_on_finished(client *owner)
+{
+    while (owner->first && owner->first->finished) {
+        request *next = owner->first;
+        owner->held_bytes -= next->mark;
+        buffer_transfer(stream_output(&owner->stream), &next->reply, buffer_size(&next->reply));
+        remove_first(owner);
+    }
+    if (owner->in_flight == 0)
+        owner->awaiting_replies = false;
+    client_wake(owner);
+}
+
+/* A single reply of any size is allowed, so the limit applies to what was there before it. */
+static inline void account_for_reply(client *owner, size_t size)
+{
+    const pool_config *settings = owner->pool->config;
+    if (owner->window < settings->max_in_flight)
+        owner->window++;
+    if (size >= CLIENT_LARGE_MESSAGE)
+        client_narrow_window(owner, size);
+    if (client_unsent_bytes(owner) - size > settings->max_output_buffer && !owner->stream.closing) {
+        log_warning("closing client %" PRIu64 ": its unread replies exceed max_output_buffer",
+                    owner->id);
+        client_close(owner, "max_output_buffer");
+    }
+}
+
+void request_finish(request *self)
+{
+    client *owner = self->client;
+    if (!owner) {
+        recycle(self);
+    } else if (owner->first == self) {
+        account_for_reply(owner, buffer_size(&owner->stream.out) - self->mark);
+        remove_first(owner);
+        pass_on_finished(owner);
+    } else {
+        self->finished = true;
+        self->mark = buffer_size(&self->reply);
+        owner->held_bytes += self->mark;
+        account_for_reply(owner, self->mark);
+    }
+}
+
+void request_relay(void *context, size_t tag, node_reply *reply)
+{
+    (void)tag;
+    request *self = context;
+    buffer *out = request_output(self);
+    if (self->client && !self->client->stream.closing)
+        node_reply_move(reply, out);
+    request_finish(self);
+}
+
+buffer *request_answer_now(client *owner)
+{
+    if (!owner->first)
+        return stream_output(&owner->stream);
+    request *self = request_begin(owner);
+    self->finished = true;
+    return &self->reply;
+}
+
+void request_orphan_all(client *owner)
+{
+    for (request *next; owner->first; owner->first = next) {
+        next = owner->first->next;
+        owner->first->client = NULL;
+        if (owner->first->finished)
+            recycle(owner->first);
+    }
+    owner->in_flight = 0;
+}

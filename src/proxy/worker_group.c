@@ -1,0 +1,222 @@
+#include "proxy/worker_group.h"
+
+#include "proxy/client.h"
+#include "proxy/redis/session.h"
+#include "proxy/worker.h"
+
+#include <unistd.h>
+
+typedef struct callback {
+    void (*run)(void *context);
+    void *context;
+} callback;
+
+struct worker_group {
+    io_loop *control;
+    worker *workers;
+    size_t count;
+    uint64_t last_client_id;
+
+    uv_mutex_t status_lock;
+    proxy_status status; /* written only by the control thread */
+
+    atomic_size_t drained;
+    callback on_drained;
+};
+
+/* Visits */
+
+typedef struct tour_stop {
+    struct tour *tour;
+    worker *host;
+} tour_stop;
+
+typedef struct tour {
+    void (*visit)(worker *host, void *context);
+    callback done;
+    io_loop *origin;
+    atomic_size_t remaining;
+    tour_stop stops[];
+} tour;
+
+static void make_stop(void *context)
+{
+    tour_stop *stop = context;
+    tour *whole = stop->tour;
+    whole->visit(stop->host, whole->done.context);
+    if (atomic_fetch_sub(&whole->remaining, 1) > 1)
+        return;
+    loop_post(whole->origin, whole->done.run, whole->done.context);
+    free(whole);
+}
+
+void worker_group_visit(worker_group *self, io_loop *origin,
+                        void (*visit)(worker *host, void *context), void (*done)(void *context),
+                        void *context)
+{
+    tour *whole = memory_alloc(1, sizeof *whole + self->count * sizeof(tour_stop));
+    whole->visit = visit;
+    whole->done = (callback){done, context};
+    whole->origin = origin;
+    atomic_init(&whole->remaining, self->count);
+    for (size_t i = 0; i < self->count; i++) {
+        whole->stops[i] = (tour_stop){whole, &self->workers[i]};
+        loop_post(&self->workers[i].loop, make_stop, &whole->stops[i]);
+    }
+}
+
+/* Topologies */
+
+typedef struct publication {
+    topology *next;
+    callback done;
+} publication;
+
+static void adopt(worker *host, void *context)
+{
+    worker_adopt(host, ((publication *)context)->next);
+}
+
+static void on_published(void *context)
+{
+    callback done = ((publication *)context)->done;
+    free(context);
+    done.run(done.context);
+}
+
+void worker_group_publish(worker_group *self, topology *next, void (*done)(void *context),
+                          void *context)
+{
+    publication *notice = NEW(publication);
+    *notice = (publication){next, {done, context}};
+    worker_group_visit(self, self->control, adopt, on_published, notice);
+}
+
+/* Clients */
+
+typedef struct arrival {
+    worker *host;
+    char *pool_name;
+    int fd;
+    uint64_t id;
+} arrival;
+
+static void welcome(void *context)
+{
+    arrival *guest = context;
+    client_create(worker_find_pool(guest->host, guest->pool_name), &REDIS_DIALECT, guest->fd,
+                  guest->id);
+    free(guest->pool_name);
+    free(guest);
+}
+
+static void turn_away(int fd)
+{
+    buffer refusal = {0};
+    REDIS_DIALECT.write_error(&refusal, "max number of clients reached");
+    (void)send(fd, refusal.block, buffer_size(&refusal), MSG_DONTWAIT | MSG_NOSIGNAL);
+    buffer_deinit(&refusal);
+    close(fd);
+}
+
+void worker_group_admit(worker_group *self, const char *pool_name, int fd)
+{
+    worker *emptiest = self->workers;
+    size_t fewest = SIZE_MAX;
+    size_t total = 0;
+    for (size_t turn = 0; turn < self->count; turn++) {
+        size_t index = (self->last_client_id + turn) % self->count;
+        size_t clients = worker_group_client_count(self, index);
+        total += clients;
+        if (clients < fewest) {
+            fewest = clients;
+            emptiest = &self->workers[index];
+        }
+    }
+    if (total >= self->status.max_clients) {
+        turn_away(fd);
+        return;
+    }
+    atomic_fetch_add_explicit(&emptiest->client_count, 1, memory_order_relaxed);
+    arrival *guest = NEW(arrival);
+    *guest = (arrival){emptiest, memory_copy(bytes_of(pool_name)), fd, ++self->last_client_id};
+    loop_post(&emptiest->loop, welcome, guest);
+}
+
+size_t worker_group_size(const worker_group *self)
+{
+    return self->count;
+}
+
+size_t worker_group_client_count(const worker_group *self, size_t worker_index)
+{
+    return atomic_load_explicit(&self->workers[worker_index].client_count, memory_order_relaxed);
+}
+
+/* Status */
+
+void worker_group_set_status(worker_group *self, const proxy_status *status)
+{
+    uv_mutex_lock(&self->status_lock);
+    self->status = *status;
+    uv_mutex_unlock(&self->status_lock);
+}
+
+proxy_status worker_group_status(worker_group *self)
+{
+    uv_mutex_lock(&self->status_lock);
+    proxy_status copy = self->status;
+    uv_mutex_unlock(&self->status_lock);
+    return copy;
+}
+
+/* Starting and stopping. No loop stops before all have drained, since they may visit each other. */
+
+static void drain(void *host)
+{
+    worker_drain(host);
+}
+
+void worker_group_drain(worker_group *self, void (*done)(void *context), void *context)
+{
+    self->on_drained = (callback){done, context};
+    for (size_t i = 0; i < self->count; i++)
+        loop_post(&self->workers[i].loop, drain, &self->workers[i]);
+}
+
+void worker_group_note_drained(worker_group *self)
+{
+    if (atomic_fetch_add(&self->drained, 1) + 1 == self->count)
+        loop_post(self->control, self->on_drained.run, self->on_drained.context);
+}
+
+static void stop(void *loop)
+{
+    loop_stop(loop);
+}
+
+void worker_group_destroy(worker_group *self)
+{
+    for (size_t i = 0; i < self->count; i++) {
+        loop_post(&self->workers[i].loop, stop, &self->workers[i].loop);
+        uv_thread_join(&self->workers[i].thread);
+    }
+    uv_mutex_destroy(&self->status_lock);
+    free(self->workers);
+    free(self);
+}
+
+worker_group *worker_group_create(io_loop *control, const config *settings, error *err)
+{
+    worker_group *self = NEW(worker_group);
+    self->control = control;
+    self->workers = NEW_ARRAY(worker, settings->threads);
+    uv_mutex_init(&self->status_lock);
+    for (; self->count < settings->threads; self->count++) {
+        if (!worker_init(&self->workers[self->count], self, self->count, settings->io_uring, err)) {
+            worker_group_destroy(self);
+            return NULL;
+        }
+    }
+    return self;
+}
