@@ -13,8 +13,7 @@ typedef struct draft {
 /* Fills the settings and builds the placements from decoded text. */
 bool draft_read(draft *self, const char *text);
 
-/* Checks what no single line shows, within a pool and over all pools. */
-bool draft_check_pool(draft *self, const pool_config *pool);
+/* Compares listeners and nodes over all pools. */
 bool draft_check_addresses(draft *self);
 
 /* Both put "file:line: " before the message. draft_fail returns false. */

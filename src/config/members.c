@@ -15,6 +15,8 @@ static bool read_address(address *out, bytes text, arena *memory, error *err)
     for (size_t i = 0; i < text.size; i++)
         if (iscntrl((unsigned char)text.data[i]))
             return error_set(err, "the address has a control character");
+    if (memchr(text.data, ',', text.size))
+        return error_set(err, "an address has no comma; give each one a line of its own");
     if (address_parse(out, arena_copy(memory, text), err))
         return true;
     bool may_hold_password = memchr(text.data, '@', text.size) != NULL;
@@ -29,9 +31,8 @@ static bool parse_listen(const assignment *self, error *err)
     added->line = self->line ? self->line : pool->line;
     added->is_default = self->line == 0;
     /* Otherwise two socket paths would pass for one. */
-    if (memmem(self->value.data, self->value.size, " /", 2) ||
-        memchr(self->value.data, ',', self->value.size))
-        return error_set(err, "give each address a listen line of its own");
+    if (memmem(self->value.data, self->value.size, " /", 2))
+        return error_set(err, "give each address a line of its own");
     return read_address(&added->address, self->value, self->memory, err);
 }
 
@@ -51,9 +52,13 @@ static bool read_options(const assignment *self, node_config *node, bytes rest, 
     for (bytes word; syntax_take_word(&rest, &word);) {
         size_t size = option_name_size(word);
         if (size == 0)
-            return error_set(err, "expected " NODE_SYNTAX ", with no space around '='");
+            return error_set(err,
+                             "unexpected '%s'; expected " NODE_SYNTAX
+                             ", with no space around an option's '='",
+                             bytes_printable(word).text);
         bytes name = {word.data, size};
-        if (!section_set(&options, name, bytes_after(word, size + 1), self->line, err))
+        if (!section_set(&options, name, syntax_unquote(bytes_after(word, size + 1)), self->line,
+                         err))
             return false;
     }
     return section_finish(&options, err);
@@ -71,6 +76,11 @@ static bool take_operand(bytes *rest, bytes *operand)
     return true;
 }
 
+static bool looks_like_address(bytes word)
+{
+    return memchr(word.data, ':', word.size) || memchr(word.data, '/', word.size);
+}
+
 static bool parse_node(const assignment *self, error *err)
 {
     bytes rest = self->value;
@@ -79,6 +89,9 @@ static bool parse_node(const assignment *self, error *err)
         return error_set(err, "expected " NODE_SYNTAX);
     bytes place = name;
     bool named = take_operand(&rest, &place);
+    if (named && rest.size == 0 && looks_like_address(name) && !looks_like_address(place))
+        return error_set(err, "'%s' is no address; expected " NODE_SYNTAX ", with the name first",
+                         bytes_printable(place).text);
 
     pool_config *pool = self->field;
     node_config *node = ARENA_APPEND(self->memory, pool->nodes, pool->node_count);

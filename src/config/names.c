@@ -62,3 +62,11 @@ bool name_check_pool(bytes name, error *err)
     }
     return true;
 }
+
+bool name_is_decomposed(bytes name)
+{
+    for (uint32_t next; text_take_character(&name, &next);)
+        if (next >= 0x300 && next <= 0x36f)
+            return true;
+    return false;
+}

@@ -11,3 +11,6 @@ bool name_check_node(bytes name, error *err);
 /* Letters, digits, `-`, `_`, `.` and printable characters beyond ASCII: also safe in a file name.
  */
 bool name_check_pool(bytes name, error *err);
+
+/* Whether it has a combining accent, and so probably a twin that looks the same. */
+bool name_is_decomposed(bytes name);

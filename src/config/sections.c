@@ -100,15 +100,29 @@ static bool build_placement(draft *self, pool_config *pool, const section *setti
            draft_fail(self, line_to_blame(settings, pool, culprit), "%s", cause.message);
 }
 
+static void warn_of_pool(draft *self, const pool_config *pool, const section *settings)
+{
+    int line = section_line(settings, "max_value_size");
+    if (line && pool->max_value_size > pool->max_input_buffer)
+        draft_warn(self, line, "max_value_size is above max_input_buffer, which limits values too");
+    for (const node_config *node = pool->nodes; node < pool->nodes + pool->node_count; node++)
+        if (name_is_decomposed(bytes_of(node->name)))
+            draft_warn(self, node->line,
+                       "the name '%s' has a combining accent, so it gets other keys "
+                       "than the same name with accented letters",
+                       node->name);
+}
+
 static bool finish_pool(draft *self, pool_config *pool, section *settings)
 {
     /* The array of pools may have moved since this one began. */
     settings->target = pool;
-    if (!section_finish(settings, self->err) || !draft_check_pool(self, pool))
+    if (!section_finish(settings, self->err))
         return false;
-    int line = section_line(settings, "max_value_size");
-    if (line && pool->max_value_size > pool->max_input_buffer)
-        draft_warn(self, line, "max_value_size is above max_input_buffer, which limits values too");
+    if (pool->node_count == 0)
+        return draft_fail(self, pool->line, "pool '%s' has no node; add 'node = HOST:PORT'",
+                          pool->name);
+    warn_of_pool(self, pool, settings);
     return build_placement(self, pool, settings);
 }
 

@@ -29,10 +29,11 @@ typedef struct setting_type {
 struct setting {
     const char *name;
     const setting_type *type;
-    size_t offset, size;        /* see FIELD */
-    const char *default_value;  /* as a file would say it; NULL leaves the field zero */
-    uint64_t least, most;       /* of a number */
-    const char *const *choices; /* see CHOICES */
+    size_t offset, size;             /* see FIELD */
+    const char *default_value;       /* as a file would say it; NULL leaves the field zero */
+    uint64_t least, most;            /* of a number */
+    const char *const *choices;      /* see CHOICES */
+    const char *(*keywords)(size_t); /* lists, until NULL, the words that another module checks */
     bool repeats;
     bool needs_restart;
     const char *help; /* Markdown */

@@ -36,8 +36,7 @@ static size_t quoted_size(bytes text)
         return 0;
     for (size_t size = 2; size <= text.size; size++) {
         bytes after = bytes_after(text, size);
-        if (text.data[size - 1] == text.data[0] &&
-            (after.size == 0 || text_space_size(after) > 0 || starts_comment(after)))
+        if (text.data[size - 1] == text.data[0] && (after.size == 0 || text_space_size(after) > 0))
             return size;
     }
     return 0;
@@ -53,7 +52,7 @@ static size_t word_size(bytes text)
     return size;
 }
 
-static bytes unquoted(bytes text)
+bytes syntax_unquote(bytes text)
 {
     bool quoted = text.size > 0 && quoted_size(text) == text.size;
     return quoted ? (bytes){text.data + 1, text.size - 2} : text;
@@ -70,7 +69,7 @@ bool syntax_take_word(bytes *rest, bytes *word)
 {
     bytes text = skip_space(*rest);
     size_t size = word_size(text);
-    *word = unquoted((bytes){text.data, size});
+    *word = syntax_unquote((bytes){text.data, size});
     *rest = bytes_after(text, size);
     return size > 0;
 }
@@ -81,11 +80,12 @@ static bool read_value(bytes text, bytes *value, error *err)
     bytes rest = starts_comment(text) ? bytes_after(text, word_size(text)) : text;
     for (rest = skip_space(rest); rest.size > 0 && !starts_comment(rest);) {
         if (starts_quote(rest) && quoted_size(rest) == 0)
-            return error_set(err, "a quote is not closed; to keep it, put the other kind of "
-                                  "quotes around the value");
+            return error_set(err,
+                             "a quote is not closed before white space or the end of the line; "
+                             "to keep a quote, put the other kind around the value");
         rest = skip_space(bytes_after(rest, word_size(rest)));
     }
-    *value = unquoted(text_trim((bytes){text.data, text.size - rest.size}));
+    *value = syntax_unquote(text_trim((bytes){text.data, text.size - rest.size}));
     return true;
 }
 

@@ -18,3 +18,6 @@ bool syntax_read(const char *path, const char *text, const syntax_handler *handl
 /* Takes the next word off a value. Quotes around a word let it hold white space, and are removed.
  * False if there is none left. */
 bool syntax_take_word(bytes *rest, bytes *word);
+
+/* Removes the quotes if they enclose all of `text`. */
+bytes syntax_unquote(bytes text);

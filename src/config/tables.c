@@ -38,8 +38,9 @@ static const setting pool_rows[] = {
      .help = "A server that holds a share of the keys. A pool needs at least one."},
 
     {"distribution", &type_keyword, POOL(spec.distribution), "ring",
-     .help = "The rule that gives each key its node."},
-    {"hash", &type_keyword, POOL(spec.hash), "xxh3", .help = "The hash function of that rule."},
+     .keywords = placement_distribution_name, .help = "The rule that gives each key its node."},
+    {"hash", &type_keyword, POOL(spec.hash), "xxh3", .keywords = placement_hash_name,
+     .help = "The hash function of that rule."},
     {"vnodes", &type_number, POOL(spec.vnodes), "1000", RANGE(1, PLACEMENT_MAX_POINTS),
      .help = "Points on the ring for each unit of a node's weight. More spread keys more evenly."},
     {"vnode_label", &type_text, POOL(spec.vnode_label), PLACEMENT_DEFAULT_VNODE_LABEL,

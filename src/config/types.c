@@ -27,15 +27,15 @@ static const unit size_units[] = {
     {"k", 1000},         {"", 1},          {NULL, 0},
 };
 
-static void append(printable *out, const char *text)
+static void append(phrase *out, const char *text)
 {
     size_t used = strlen(out->text);
     snprintf(out->text + used, sizeof out->text - used, "%s", text);
 }
 
-static void append_quantity(printable *out, uint64_t value, const unit *units)
+static void append_quantity(phrase *out, uint64_t value, const unit *units)
 {
-    while (value % units->factor != 0)
+    while (units->factor > 1 && (value == 0 || value % units->factor != 0))
         units++;
     char digits[24];
     snprintf(digits, sizeof digits, "%" PRIu64, value / units->factor);
@@ -43,9 +43,16 @@ static void append_quantity(printable *out, uint64_t value, const unit *units)
     append(out, units->name);
 }
 
-printable type_describe(const setting *row)
+static const char *choice_at(const setting *row, size_t index)
 {
-    printable out = {{0}};
+    if (row->keywords)
+        return row->keywords(index);
+    return row->choices ? row->choices[index] : NULL;
+}
+
+phrase type_describe(const setting *row)
+{
+    phrase out = {{0}};
     append(&out, row->type->description);
     if (row->type->units) {
         append(&out, " from ");
@@ -54,11 +61,11 @@ printable type_describe(const setting *row)
         append_quantity(&out, row->most, row->type->units);
     } else if (row->type == &type_fixed) {
         append(&out, row->default_value);
-    } else if (row->choices) {
-        for (size_t i = 0; row->choices[i]; i++) {
+    } else {
+        for (size_t i = 0; choice_at(row, i); i++) {
             if (i > 0)
-                append(&out, row->choices[i + 1] ? ", " : " or ");
-            append(&out, row->choices[i]);
+                append(&out, choice_at(row, i + 1) ? ", " : " or ");
+            append(&out, choice_at(row, i));
         }
     }
     return out;
@@ -201,6 +208,6 @@ const setting_type type_thread_count = {parse_thread_count, "auto, or a number",
 const setting_type type_choice = {parse_choice, .description = ""};
 const setting_type type_fixed = {parse_fixed, .description = "only "};
 const setting_type type_text = {parse_text, "text", .holds_text = true};
-const setting_type type_keyword = {parse_keyword, "a name", .holds_text = true};
+const setting_type type_keyword = {parse_keyword, "", .holds_text = true};
 const setting_type type_hash_tag = {parse_hash_tag, "two ASCII characters, or none",
                                     .holds_text = true};

@@ -21,5 +21,9 @@ extern const setting_type type_text, type_keyword, type_hash_tag;
 /* Each adds an item to a pool_config. */
 extern const setting_type type_listen, type_node;
 
+typedef struct phrase {
+    char text[512];
+} phrase;
+
 /* The values that a row takes, in words: "1ms to 24h", "auto or off". */
-printable type_describe(const setting *row);
+phrase type_describe(const setting *row);

@@ -1,4 +1,4 @@
-/* What is wrong only in view of another line. */
+/* Addresses that are wrong, or suspect, in view of another line. */
 #include "base/memory.h"
 #include "config/draft.h"
 
@@ -10,75 +10,43 @@ typedef struct member {
     const node_config *node;
 } member;
 
-static int compare_names(const member *a, const member *b)
-{
-    return strcmp(a->node->name, b->node->name);
-}
-
 static int compare_addresses(const member *a, const member *b)
 {
     const address *first = &a->node->address;
     const address *second = &b->node->address;
-    return (first->kind == ADDRESS_PATH && second->kind == ADDRESS_PATH ? strcmp : strcasecmp)(
-        first->text, second->text);
+    if (first->kind != second->kind)
+        return first->kind < second->kind ? -1 : 1;
+    return first->kind == ADDRESS_PATH ? strcmp(first->text, second->text)
+                                       : strcasecmp(first->text, second->text);
 }
 
-typedef int member_order(const member *a, const member *b);
-
-static int compare_then_by_line(const void *first, const void *second, void *order)
+static int compare_addresses_then_lines(const void *first, const void *second)
 {
     const member *a = first;
     const member *b = second;
-    int result = (*(member_order **)order)(a, b);
-    return result ? result : a->node->line - b->node->line;
-}
-
-/* The nodes of some pools, with equal ones side by side in the file's order. The caller frees. */
-static member *sort_nodes(const pool_config *pools, size_t pool_count, member_order *order,
-                          size_t *count)
-{
-    member *all = NULL;
-    *count = 0;
-    for (size_t i = 0; i < pool_count; i++) {
-        all = memory_resize(all, *count + pools[i].node_count, sizeof *all);
-        for (size_t j = 0; j < pools[i].node_count; j++)
-            all[(*count)++] = (member){&pools[i], &pools[i].nodes[j]};
-    }
-    if (all)
-        qsort_r(all, *count, sizeof *all, compare_then_by_line, &order);
-    return all;
-}
-
-bool draft_check_pool(draft *self, const pool_config *pool)
-{
-    if (pool->node_count == 0)
-        return draft_fail(self, pool->line, "pool '%s' has no node; add 'node = HOST:PORT'",
-                          pool->name);
-    size_t count;
-    member *sorted = sort_nodes(pool, 1, compare_names, &count);
-    bool distinct = true;
-    for (size_t i = 1; i < count && distinct; i++)
-        if (compare_names(&sorted[i - 1], &sorted[i]) == 0)
-            distinct = draft_fail(self, sorted[i].node->line,
-                                  "duplicate node name '%s', first used on line %d",
-                                  sorted[i].node->name, sorted[i - 1].node->line);
-    free(sorted);
-    return distinct;
+    int order = compare_addresses(a, b);
+    return order ? order : a->node->line - b->node->line;
 }
 
 static void warn_of_shared_servers(draft *self)
 {
-    size_t count;
-    member *sorted =
-        sort_nodes(self->config->pools, self->config->pool_count, compare_addresses, &count);
+    const config *whole = self->config;
+    size_t count = 0;
+    member *all = NEW(member);
+    for (const pool_config *pool = whole->pools; pool < whole->pools + whole->pool_count; pool++) {
+        all = memory_resize(all, count + pool->node_count, sizeof *all);
+        for (size_t i = 0; i < pool->node_count; i++)
+            all[count++] = (member){pool, &pool->nodes[i]};
+    }
+    qsort(all, count, sizeof *all, compare_addresses_then_lines);
     for (size_t i = 1; i < count; i++) {
-        const member *earlier = &sorted[i - 1];
-        if (compare_addresses(earlier, &sorted[i]) == 0)
-            draft_warn(self, sorted[i].node->line, "%s is also node '%s' of pool '%s' on line %d",
-                       sorted[i].node->address.text, earlier->node->name, earlier->pool->name,
+        const member *earlier = &all[i - 1];
+        if (compare_addresses(earlier, &all[i]) == 0)
+            draft_warn(self, all[i].node->line, "%s is also node '%s' of pool '%s' on line %d",
+                       all[i].node->address.text, earlier->node->name, earlier->pool->name,
                        earlier->node->line);
     }
-    free(sorted);
+    free(all);
 }
 
 /* As much as an address tells about the interfaces it stands for, without resolving it. */
