@@ -1,3 +1,20 @@
+# Debian's Python modules belong to this interpreter, which need not be the first on PATH.
+set(RINGPROXY_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that runs the end-to-end tests")
+
+function(add_end_to_end_test name)
+  add_test(NAME ${name}
+           COMMAND ${RINGPROXY_PYTHON} -m pytest -q --numprocesses auto --maxprocesses 8 ${ARGN}
+           WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/e2e)
+  set_tests_properties(${name} PROPERTIES
+                       ENVIRONMENT "RINGPROXY=$<TARGET_FILE:ringproxy>;PYTHONDONTWRITEBYTECODE=1")
+endfunction()
+
+# The rest runs on one thread, where ThreadSanitizer has nothing to find.
+if(RINGPROXY_SANITIZE STREQUAL "thread")
+  add_end_to_end_test(e2e_threads -m threads)
+  return()
+endif()
+
 pkg_check_modules(CRITERION REQUIRED IMPORTED_TARGET criterion)
 
 file(GLOB_RECURSE UNIT_SOURCES CONFIGURE_DEPENDS unit/*.c)
@@ -9,3 +26,18 @@ add_test(NAME unit COMMAND unit_tests)
 
 add_executable(placement_bench bench/placement.c)
 target_link_libraries(placement_bench PRIVATE ringproxy_core)
+
+if(RINGPROXY_SANITIZE STREQUAL "address,undefined")
+  add_executable(canary canary/faults.c unit/sanitizers.c)
+  target_link_libraries(canary PRIVATE PkgConfig::CRITERION)
+  add_test(NAME sanitizers_fail_a_faulty_test
+           COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/canary/check $<TARGET_FILE:canary>)
+endif()
+
+set(SETTINGS_PAGE ${PROJECT_SOURCE_DIR}/docs/configuration.md)
+add_executable(settings_reference docs/settings_reference.c)
+target_link_libraries(settings_reference PRIVATE ringproxy_core)
+add_custom_target(docs COMMAND settings_reference --write ${SETTINGS_PAGE})
+add_test(NAME docs_are_current COMMAND settings_reference --check ${SETTINGS_PAGE})
+
+add_end_to_end_test(e2e)
