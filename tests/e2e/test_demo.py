@@ -1,0 +1,40 @@
+"""The demo, without the build that scripts/demo runs first."""
+import contextlib
+import re
+import select
+import signal
+import sys
+from pathlib import Path
+
+from harness import Address, Client
+from harness.process import Process
+
+LIBRARY = Path(__file__).parents[2] / "scripts/lib"
+USUAL_PORTS = {7379, 7001, 7002, 7003, 7004}
+
+
+def test_the_demo_avoids_taken_ports_serves_and_leaves_nothing(binary, cleanup, tmp_path):
+    strangers = {}
+    for port in USUAL_PORTS:
+        # If this fails, the port is taken all the same.
+        with contextlib.suppress(OSError):
+            strangers[port] = cleanup.enter_context(Address("127.0.0.1", port).listen())
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+
+    demo = Process(tmp_path)
+    cleanup.callback(demo.kill)
+    demo.spawn([sys.executable, "-B", "-u", "-m", "demo", binary], lambda: "kill -HUP" in demo.log,
+               {"PYTHONPATH": str(LIBRARY), "TMPDIR": str(scratch)})
+    ports = [int(port) for port in re.findall(r"127\.0\.0\.1:(\d+)", demo.log)]
+    assert len(set(ports)) == 5 and not strangers.keys() & ports
+    with Client(Address("127.0.0.1", ports[0])) as client:
+        assert client.call("GET", "user:42") == b"value-42"
+    children = Path(f"/proc/{demo.pid}/task/{demo.pid}/children").read_text().split()
+    assert len(children) == 5
+
+    demo.signal(signal.SIGINT)
+    assert demo.wait() == 0, demo.log
+    assert not any(Path("/proc", child).exists() for child in children)
+    assert list(scratch.iterdir()) == []
+    assert select.select(list(strangers.values()), [], [], 0)[0] == []

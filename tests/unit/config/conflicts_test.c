@@ -1,0 +1,58 @@
+#include "config/loading.h"
+
+#define LISTENING(first, second) MINIMAL "listen = " first "\nlisten = " second "\n"
+#define WITH_NODE(listener, node) MINIMAL "listen = " listener "\nnode = b " node "\n"
+
+Test(conflicts, listeners_may_not_overlap)
+{
+    const char *cause = "cannot listen on";
+    EXPECT_REFUSALS({LISTENING("127.0.0.1:9", "127.0.0.1:9"), 4, cause},
+                    {LISTENING("[::1]:9", "[0:0::1]:9"), 4, cause},
+                    {LISTENING("0.0.0.0:9", "127.0.0.2:9"), 4, cause},
+                    {LISTENING("[::1]:9", "[::]:9"), 4, cause},
+                    {LISTENING("localhost:9", "127.0.0.1:9"), 4, cause},
+                    {LISTENING("/run/a.sock", "/run/a.sock"), 4, cause},
+                    {MINIMAL "[pool other]\nnode = 127.0.0.1:7002", 3, "give each pool a listen"});
+}
+
+Test(conflicts, a_node_may_not_be_the_proxy_itself)
+{
+    const char *cause = "own listener";
+    EXPECT_REFUSALS({MINIMAL "node = 127.0.0.1:7379", 3, cause},
+                    {WITH_NODE("0.0.0.0:9", "127.0.0.5:9"), 4, cause},
+                    {WITH_NODE("127.0.0.1:9", "LocalHost:9"), 4, cause},
+                    {WITH_NODE("127.0.0.1:9", "0.0.0.0:9"), 4, cause},
+                    {WITH_NODE("[::]:9", "[::1]:9"), 4, cause},
+                    {WITH_NODE("/run/a.sock", "/run/a.sock"), 4, cause},
+                    {MINIMAL "[pool b]\nlisten = 127.0.0.1:7001\nnode = /run/b.sock", 2, cause});
+}
+
+Test(conflicts, addresses_that_only_share_a_port_are_fine)
+{
+    const char *texts[] = {
+        LISTENING("127.0.0.1:9", "127.0.0.2:9"),   LISTENING("127.0.0.1:9", "[::1]:9"),
+        LISTENING("/run/a.sock", "/run/A.sock"),   WITH_NODE("0.0.0.0:6379", "192.0.2.1:6379"),
+        WITH_NODE("0.0.0.0:9", "redis.invalid:9"), WITH_NODE("127.0.0.1:9", "127.0.0.2:9"),
+    };
+    for (size_t i = 0; i < COUNT_OF(texts); i++) {
+        const config *loaded = load(texts[i]);
+        cr_expect_eq(loaded->warning_count, 0, "%s", texts[i]);
+        config_release(loaded);
+    }
+}
+
+Test(conflicts, what_is_suspect_draws_a_warning)
+{
+    const refusal cases[] = {
+        {MINIMAL "node = b 127.0.0.1:7002\nnode = c 127.0.0.1:7001", 4, "also node 'a'"},
+        {MINIMAL "[pool b]\nlisten = [::1]:9\nnode = 127.0.0.1:7001", 5, "of pool 'main'"},
+        {MINIMAL "max_value_size = 2GiB", 3, "above max_input_buffer"},
+        {MINIMAL "node = cafe\u0301 127.0.0.1:7002", 3, "combining accent"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        const config *loaded = load(cases[i].text);
+        cr_assert_eq(loaded->warning_count, 1, "%s", cases[i].text);
+        expect_message(loaded->warnings[0], cases[i].line, cases[i].cause);
+        config_release(loaded);
+    }
+}
