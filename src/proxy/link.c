@@ -176,6 +176,12 @@ static void on_read(stream *socket)
     const backend *protocol = self->node->pool->backend;
     self->silent_since = loop_now(socket->loop);
     while (self->state != LINK_CLOSED && buffer_size(&socket->in) > 0) {
+        /* Even a part of such a reply would become the start of the next one. */
+        if (self->state == LINK_READY && self->owed == 0) {
+            node_note_failure(self->node, "sent a reply that nobody asked for");
+            link_close(self, "is out of step");
+            return;
+        }
         node_reply reply = {.data = buffer_bytes(&socket->in), .source = &socket->in};
         scan_status status = protocol->scan(&self->progress, reply.data, &reply.data.size);
         if (status == SCAN_INCOMPLETE)
@@ -184,9 +190,6 @@ static void on_read(stream *socket)
             fail(self, "sent a malformed reply");
         } else if (self->state == LINK_GREETING) {
             take_greeting_reply(self, reply.data);
-        } else if (self->owed == 0) {
-            node_note_failure(self->node, "sent a reply that nobody asked for");
-            link_close(self, "is out of step");
         } else {
             node_note_reply(self->node);
             answer_next(self, &reply);
