@@ -24,8 +24,14 @@ void merge_sum(gather *self, buffer *out)
     if (merge_error(self, out))
         return;
     uint64_t sum = 0;
-    for (size_t i = 0; i < self->part_count; i++)
-        sum += (uint64_t)resp_integer(self->parts[i].unread);
+    for (size_t i = 0; i < self->part_count; i++) {
+        bytes part = self->parts[i].unread;
+        if (part.data[0] != ':') {
+            resp_write_error(out, "ERR a node answered with something other than a count");
+            return;
+        }
+        sum += (uint64_t)resp_integer(part);
+    }
     resp_write_integer(out, (int64_t)sum);
 }
 
