@@ -103,7 +103,10 @@ static void on_timer(uv_timer_t *timer)
     error reason;
     error_set(&reason, "timed out: no %s within %" PRIu64 " ms",
               self->state == LINK_CONNECTING ? "connection" : "reply", patience_of(self));
-    fail(self, reason.message);
+    /* A silent node may still accept connections. Without a rest, each further window of a
+     * client's pipeline would wait the whole timeout again. */
+    node_note_unreachable(self->node, reason.message);
+    link_close(self, reason.message);
 }
 
 void link_review_deadline(node_link *self)
