@@ -127,3 +127,14 @@ def lone_redis(start_redis):
 def reference(lone_redis):
     with lone_redis.client() as connection:
         yield connection
+
+
+@pytest.fixture
+def same_as_redis(client, reference):
+    """same_as_redis(commands) asserts that the proxy and a lone Redis answer in the same bytes."""
+    def compare(commands):
+        commands = list(commands)
+        answers = zip(commands, client.pipeline_raw(commands), reference.pipeline_raw(commands))
+        for command, got, expected in answers:
+            assert got == expected, command
+    return compare

@@ -1,13 +1,14 @@
 """Starts real servers and the proxy on loopback, and talks to them. conftest.py has the fixtures.
 """
+from .load import Load
 from .mock import MockConnection, MockNode
 from .ports import Address, free_address
 from .proxy import Pool, Proxy
-from .resp import Client, Closed, Error, Push, encode, is_error
+from .resp import Client, Closed, Error, Push, bulk, encode, is_error, is_node_error
 from .servers import Redis
 from .waiting import wait_until
 
 __all__ = [
-    "Address", "Client", "Closed", "Error", "MockConnection", "MockNode", "Pool", "Proxy", "Push",
-    "Redis", "encode", "free_address", "is_error", "wait_until",
+    "Address", "Client", "Closed", "Error", "Load", "MockConnection", "MockNode", "Pool", "Proxy",
+    "Push", "Redis", "bulk", "encode", "free_address", "is_error", "is_node_error", "wait_until",
 ]

@@ -10,7 +10,7 @@ import socket
 from typing import Optional
 
 from .ports import Address, free_address
-from .resp import Argument, Stream, as_bytes
+from .resp import Argument, Stream, as_bytes, is_readable
 from .waiting import PATIENCE
 
 
@@ -33,6 +33,10 @@ class MockNode:
         connection = MockConnection(accepted)
         self._held.append(connection)
         return connection
+
+    def has_caller(self) -> bool:
+        """Whether a connection waits to be accepted."""
+        return is_readable(self._listener)
 
     def stop_answering_connects(self) -> None:
         """Fills the accept queue, so that the kernel ignores connects as a lost machine would."""

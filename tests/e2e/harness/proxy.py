@@ -1,4 +1,5 @@
 """The daemon under test, and its configuration file."""
+import os
 import re
 import signal
 import subprocess
@@ -59,6 +60,17 @@ class Proxy(Process):
     def address(self) -> Address:
         return self.pool.listen[0]
 
+    def add_sanitizer_option(self, option: str) -> None:
+        present = {**os.environ, **self.environment}.get("ASAN_OPTIONS", "")
+        self.environment["ASAN_OPTIONS"] = f"{present}:{option}"
+
+    def forbid_allocations_over(self, size: int) -> None:
+        """From the next start, such an allocation fails."""
+        if b"__asan_init" in Path(self.binary).read_bytes():
+            self.add_sanitizer_option(f"max_allocation_size_mb={size >> 20}")
+        else:
+            self.wrapper = ["prlimit", f"--data={size}"]
+
     def config_text(self) -> str:
         lines = ["[proxy]", *_assignments(self.settings)]
         for name, pool in self.pools.items():
@@ -84,6 +96,18 @@ class Proxy(Process):
     def info(self, section: str) -> dict[str, str]:
         with Client(self.address) as client:
             return client.info(section)
+
+    def wait_for_clients(self, count: int) -> None:
+        """Waits until `count` clients are connected, besides the one that asks."""
+        with Client(self.address) as client:
+            self.wait_for(lambda: int(client.info("clients")["connected_clients"]) == count + 1,
+                          f"{count} clients")
+
+    def settle(self) -> None:
+        """Returns once a proxy of one thread has dealt with the small writes made to it so far."""
+        with Client(self.address) as client:
+            for _ in range(3):
+                assert client.call("PING") == "PONG"
 
     def wait_for_log(self, text: str, count: int = 1) -> None:
         self.wait_for(lambda: self.log.count(text) >= count, f"{text!r} in the log")

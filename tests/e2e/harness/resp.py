@@ -2,11 +2,9 @@
 
 A simple string is read as str, a bulk string as bytes, and an error is returned as an Error.
 """
-import fcntl
 import select
 import socket
-import sys
-import termios
+import struct
 from dataclasses import dataclass
 from typing import Any, Callable, Iterable, Self, Sequence
 
@@ -33,6 +31,11 @@ class Push:
 
 def is_error(reply: object, prefix: str = "", containing: str = "") -> bool:
     return isinstance(reply, Error) and reply.text.startswith(prefix) and containing in reply.text
+
+
+def is_node_error(reply: object, node: str) -> bool:
+    """Whether `reply` is the proxy's report of a fault of that node."""
+    return is_error(reply, f"ERR node '{node}' ")
 
 
 def as_bytes(argument: Argument) -> bytes:
@@ -73,6 +76,12 @@ _AGGREGATES: dict[bytes, Callable[[list[Any]], Any]] = {
 }
 
 
+def is_readable(source: socket.socket) -> bool:
+    poll = select.poll()
+    poll.register(source, select.POLLIN)
+    return bool(poll.poll(0))
+
+
 class Stream:
     """Either end of a RESP connection."""
 
@@ -95,8 +104,7 @@ class Stream:
 
     def reset(self) -> None:
         """Closes with a TCP reset."""
-        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER,
-                               (1).to_bytes(4, sys.byteorder) + bytes(4))
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         self.close()
 
     def half_close(self) -> None:
@@ -105,15 +113,9 @@ class Stream:
     def write(self, data: bytes) -> None:
         self.socket.sendall(data)
 
-    def unsent(self) -> int:
-        """How many written bytes the other side's kernel (Unix socket: process) has yet to take."""
-        return int.from_bytes(fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
-
     def has_input(self) -> bool:
         """Whether the kernel holds input, or the end of it. What was read ahead does not count."""
-        poll = select.poll()
-        poll.register(self.socket, select.POLLIN)
-        return bool(poll.poll(0))
+        return is_readable(self.socket)
 
     def read(self) -> Any:
         self._taken = []

@@ -1,0 +1,149 @@
+"""Each limit is a setting: what just fits is served, and what does not is refused at once."""
+import contextlib
+
+import pytest
+
+from harness import Client, Closed, encode, is_error, wait_until
+
+MIB = 1 << 20
+
+
+def assert_refused(proxy, data):
+    client = proxy.client()
+    client.write(encode("PING") + data)
+    assert client.read() == "PONG"
+    assert is_error(client.read(), "ERR Protocol error")
+    assert client.read_to_end() == b""
+    assert proxy.client().call("PING") == "PONG"
+
+
+def test_a_value_over_max_value_size_is_refused_on_its_header(start_proxy):
+    proxy = start_proxy(1, max_value_size=2000)
+    assert proxy.client().call("SET", "k", "v" * 2000) == "OK"
+    assert_refused(proxy, b"*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$2001\r\n")
+    assert_refused(proxy, encode("SET", "k", "v" * 2001))
+    assert proxy.client().call("STRLEN", "k") == 2000
+
+
+def test_more_than_max_arguments_are_refused_on_their_header(start_proxy):
+    proxy = start_proxy(1, max_arguments=100)
+    assert proxy.client().call("EXISTS", *range(99)) == 0
+    assert_refused(proxy, b"*101\r\n")
+    assert_refused(proxy, b"EXISTS" + b" k" * 100 + b"\r\n")
+
+
+def test_a_line_over_max_inline_size_is_refused_with_or_without_its_end(start_proxy):
+    proxy = start_proxy(1, max_inline_size=2000)
+    client = proxy.client()
+    client.write(b"ECHO " + b"x" * 1993 + b"\r\n")
+    assert client.read() == b"x" * 1993
+    assert_refused(proxy, b"ECHO " + b"x" * 2000)
+    assert_refused(proxy, b"ECHO " + b"x" * 2000 + b"\r\n")
+
+
+def test_what_a_header_only_claims_is_not_allocated(make_proxy):
+    proxy = make_proxy(1, max_arguments=100_000_000)
+    proxy.forbid_allocations_over(200 * MIB)
+    proxy.start()
+    for claim in [b"*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$536870912\r\nx",
+                  b"*100000000\r\n$4\r\nMGET\r\n"]:
+        claimant = proxy.client()
+        claimant.write(claim)
+        proxy.settle()
+        assert not claimant.has_input()
+
+
+def test_a_reload_changes_limits_for_connected_clients(start_proxy):
+    proxy = start_proxy(1, max_value_size=2000)
+    client = proxy.client()
+    assert client.call("PING") == "PONG"
+    proxy.pool.settings["max_value_size"] = 4000
+    proxy.reload()
+    assert client.call("SET", "k", "v" * 4000) == "OK"
+
+
+@pytest.mark.each_io_mode
+def test_a_request_over_max_input_buffer_closes_its_client(start_proxy):
+    proxy = start_proxy(1, max_input_buffer=MIB, max_value_size=MIB // 4)
+    client = proxy.client()
+    assert client.call("RPUSH", "k", *["v" * 1000] * 900) == 900
+    with contextlib.suppress(ConnectionError):
+        client.send("RPUSH", "k", *["v" * 1000] * 4000)
+    assert is_error(client.read(), "ERR ", "max_input_buffer")
+    assert client.read_to_end() == b""
+    assert proxy.client().call("LLEN", "k") == 900
+
+
+@pytest.mark.each_io_mode
+def test_a_client_that_only_writes_is_closed_at_max_input_buffer(start_proxy):
+    proxy = start_proxy(1, max_input_buffer=MIB, max_value_size=MIB // 4)
+    writer, text = proxy.client(), b"x" * 100_000
+    wait_until(lambda: writer.send_all([("ECHO", text)] * 5) and "max_input_buffer" in proxy.log)
+    while (reply := writer.read()) == text:
+        pass
+    assert is_error(reply, "ERR ", "max_input_buffer")
+    assert writer.read_to_end() == b""
+
+
+@pytest.mark.each_io_mode
+def test_a_client_that_leaves_max_output_buffer_unread_is_closed(start_proxy):
+    proxy = start_proxy(1, max_output_buffer=2 * MIB, max_value_size=MIB, max_in_flight=100)
+    bystander, idler = proxy.client(), proxy.client()
+    bystander.call("SET", "big", b"v" * MIB)
+    idler.send_all([("GET", "big")] * 100)
+    proxy.wait_for_log("max_output_buffer")
+    proxy.wait_for_clients(1)
+    with pytest.raises(ConnectionError):
+        for _ in range(100):
+            assert idler.read() == b"v" * MIB
+    assert bystander.call("STRLEN", "big") == MIB
+
+
+@pytest.mark.each_io_mode
+def test_a_client_has_at_most_max_in_flight_requests_at_the_nodes(start_proxy, start_mock):
+    node = start_mock()
+    proxy = start_proxy({"a": node}, max_in_flight=4)
+    greedy, other = proxy.client(), proxy.client()
+    greedy.send_all(("GET", i) for i in range(10))
+    link = node.accept()
+    for i in range(4):
+        link.expect("GET", i)
+    other.send("GET", "other")
+    link.expect("GET", "other")
+    link.write(b":0\r\n:1\r\n:2\r\n:3\r\n+other\r\n")
+    for i in range(4, 10):
+        link.expect("GET", i)
+        link.write(b":%d\r\n" % i)
+    assert [greedy.read() for _ in range(10)] == list(range(10))
+    assert other.read() == "other"
+
+
+def is_served(address):
+    with Client(address) as client, contextlib.suppress(ConnectionError):
+        return client.call("PING") == "PONG"
+
+
+@pytest.mark.threads
+def test_a_client_over_max_clients_is_told_so_until_another_leaves(start_proxy, start_redis):
+    proxy = start_proxy(1, threads=2, proxy={"max_clients": 3})
+    clients = [proxy.client() for _ in range(3)]
+    assert [client.call("PING") for client in clients] == ["PONG"] * 3
+
+    full = start_redis("--maxclients", "1")
+    with full.client() as first, full.client() as second:
+        assert first.call("PING") == "PONG"
+        assert proxy.client().read_to_end() == second.read_to_end() != b""
+    clients[0].close()
+    wait_until(lambda: is_served(proxy.address))
+
+
+def test_max_clients_is_lowered_to_fit_the_descriptor_limit(make_proxy):
+    proxy = make_proxy(1)
+    proxy.wrapper = ["prlimit", "--nofile=200:200"]
+    proxy.start()
+    assert any("warning" in line and "max_clients" in line for line in proxy.log.splitlines())
+    first, *_, last = [proxy.client() for _ in range(200)]
+    assert is_error(last.read(), "ERR max number of clients")
+    with pytest.raises(Closed):
+        last.read()
+    assert first.call("SET", "k", 1) == "OK"
