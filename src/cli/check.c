@@ -1,6 +1,17 @@
 #include "cli/command.h"
+#include "placement/survey.h"
 
 #include <stdio.h>
+
+static void warn_of_skew(const config *settings, const pool_config *pool)
+{
+    survey *sample = survey_create(pool_layout(pool), pool_layout(pool));
+    survey_add_sample(sample);
+    error warning;
+    if (survey_is_skewed(sample, AFTER, &warning))
+        cli_warn("%s:%d: %s", settings->path, pool->line, warning.message);
+    survey_destroy(sample);
+}
 
 static int run(const arguments *given)
 {
@@ -11,8 +22,10 @@ static int run(const arguments *given)
         cli_warn("%s", settings->warnings[i]);
 
     size_t nodes = 0;
-    for (size_t i = 0; i < settings->pool_count; i++)
+    for (size_t i = 0; i < settings->pool_count; i++) {
+        warn_of_skew(settings, &settings->pools[i]);
         nodes += settings->pools[i].node_count;
+    }
     printf("%s: ok, %zu pool%s, %zu node%s\n", settings->path, settings->pool_count,
            settings->pool_count == 1 ? "" : "s", nodes, nodes == 1 ? "" : "s");
     config_release(settings);

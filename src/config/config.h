@@ -49,6 +49,11 @@ typedef struct pool_config {
     uint64_t max_in_flight;
 } pool_config;
 
+static inline layout pool_layout(const pool_config *self)
+{
+    return (layout){&self->spec, self->placement};
+}
+
 typedef struct config {
     const char *path;
 

@@ -61,6 +61,7 @@ static bool read_options(const assignment *self, node_config *node, bytes rest, 
                          err))
             return false;
     }
+    node->placed.has_id = section_line(&options, "id") != 0;
     return section_finish(&options, err);
 }
 

@@ -85,8 +85,20 @@ static int line_to_blame(const section *settings, const pool_config *pool,
     return line ? line : pool->line;
 }
 
+/* As twemproxy and libmemcached do, `ketama` leaves Memcached's usual port out of a default name.
+ */
+static void name_for_ketama(node_config *node, arena *memory)
+{
+    if (!node->named && node->address.port == PLACEMENT_KETAMA_PORT)
+        node->name = node->placed.name = arena_copy(memory, bytes_of(node->address.host));
+}
+
 static bool build_placement(draft *self, pool_config *pool, const section *settings)
 {
+    if (strcmp(pool->spec.distribution, "ketama") == 0)
+        for (size_t i = 0; i < pool->node_count; i++)
+            name_for_ketama(&pool->nodes[i], self->memory);
+
     placement_node *nodes = arena_alloc(self->memory, pool->node_count, sizeof *nodes);
     for (size_t i = 0; i < pool->node_count; i++)
         nodes[i] = pool->nodes[i].placed;

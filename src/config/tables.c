@@ -38,7 +38,7 @@ static const setting pool_rows[] = {
      .help = "A server that holds a share of the keys. A pool needs at least one."},
 
     {"distribution", &type_keyword, POOL(spec.distribution), "ring",
-     .keywords = placement_distribution_name, .help = "The rule that gives each key its node."},
+     .keywords = placement_distribution_name, .help = "The rule that gives each key its node; see [placement](placement.md)."},
     {"hash", &type_keyword, POOL(spec.hash), "xxh3", .keywords = placement_hash_name,
      .help = "The hash function of that rule."},
     {"vnodes", &type_number, POOL(spec.vnodes), "1000", RANGE(1, PLACEMENT_MAX_POINTS),
@@ -46,6 +46,13 @@ static const setting pool_rows[] = {
     {"vnode_label", &type_text, POOL(spec.vnode_label), PLACEMENT_DEFAULT_VNODE_LABEL,
      .help = "The text that is hashed to place a point: `{name}` is the node's name, and `{i}` "
              "counts from 0."},
+    {"shards", &type_number, POOL(spec.shards), "0", RANGE(0, PLACEMENT_MAX_SHARDS),
+     .help = "For `jump`: keys go to this many fixed shards, and shards to nodes, so that any "
+             "node may leave. 0 is none."},
+    {"key_seed", &type_number, POOL(spec.key_seed), "0", RANGE(0, INT64_MAX),
+     .help = "For `rendezvous`: the seed with which keys are hashed."},
+    {"node_seed", &type_number, POOL(spec.node_seed), "0", RANGE(0, INT64_MAX),
+     .help = "For `rendezvous`: the seed with which the names of nodes are hashed."},
     {"hash_tag", &type_hash_tag, POOL(spec.hash_tag), "{}",
      .help = "If a key has something between these two characters, only that is hashed, so "
              "`{user1}:a` and `{user1}:b` share a node."},
@@ -86,6 +93,8 @@ static const setting pool_rows[] = {
 static const setting node_rows[] = {
     {"weight", &type_number, NODE(placed.weight), "1", RANGE(1, PLACEMENT_MAX_WEIGHT),
      .help = "The node's share of the keys, relative to the others."},
+    {"id", &type_number, NODE(placed.id), RANGE(0, PLACEMENT_MAX_ID),
+     .help = "For `permutation`: the node's identity. By default, its place in the list, from 0."},
 };
 
 const setting_table proxy_settings = {"setting", "in [proxy]", proxy_rows, COUNT_OF(proxy_rows)};

@@ -2,6 +2,7 @@
 
 #include "control/descriptors.h"
 #include "control/listeners.h"
+#include "control/movement.h"
 
 #include <inttypes.h>
 
@@ -162,6 +163,8 @@ static void read_file(uv_work_t *work)
 {
     reloader *self = CONTAINER_OF(work, reloader, reading);
     self->next = config_load(self->first->path, &self->failure);
+    if (self->next)
+        movement_warn(self->current->config, self->next);
     buffer_cache_clear();
 }
 

@@ -9,6 +9,7 @@
 #define PLACEMENT_MAX_ID 65534
 #define PLACEMENT_MAX_POINTS (1U << 24)
 #define PLACEMENT_MAX_SHARDS (1U << 16)
+#define PLACEMENT_KETAMA_PORT 11211
 #define PLACEMENT_DEFAULT_VNODES 1000
 #define PLACEMENT_DEFAULT_VNODE_LABEL "{name}:{i}"
 
@@ -53,6 +54,12 @@ uint64_t placement_total_weight(const placement_spec *spec);
 int placement_twemproxy_order(const char *a, const char *b);
 
 typedef struct placement placement;
+
+/* A placement, and the spec that names its nodes. */
+typedef struct layout {
+    const placement_spec *spec;
+    const placement *placement;
+} layout;
 
 /* Returns NULL and fills `err` if the spec cannot be built. */
 placement *placement_create(const placement_spec *spec, error *err);

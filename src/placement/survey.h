@@ -9,11 +9,6 @@ typedef enum survey_side {
     AFTER,
 } survey_side;
 
-typedef struct layout {
-    const placement_spec *spec;
-    const placement *placement;
-} layout;
-
 typedef struct survey_flow {
     size_t to; /* an index into survey.nodes */
     uint64_t keys;
