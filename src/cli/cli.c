@@ -6,7 +6,9 @@
 #include <stdio.h>
 
 /* The first runs when none is named. */
-static const subcommand *const subcommands[] = {&cli_serve, &cli_check, &cli_locate};
+static const subcommand *const subcommands[] = {
+    &cli_serve, &cli_check, &cli_locate, &cli_plan, &cli_export, &cli_import,
+};
 
 static void print_usage(const subcommand *command)
 {

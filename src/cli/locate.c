@@ -1,59 +1,50 @@
 #include "base/memory.h"
 #include "cli/command.h"
+#include "cli/keys.h"
 
-#include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
 
 typedef struct locator {
     const pool_config *pool;
     node_index *ranked;
     size_t want;
+    bool with_hash, with_shard;
 } locator;
 
-static void print_location(const locator *self, bytes key)
+static bool print_location(void *context, bytes key)
 {
-    size_t count = placement_rank(self->pool->placement, key, self->ranked, self->want);
+    const locator *self = context;
+    const placement *where = self->pool->placement;
+    size_t count = placement_rank(where, key, self->ranked, self->want);
     fwrite(key.data, 1, key.size, stdout);
     for (size_t i = 0; i < count; i++) {
         putchar(i == 0 ? '\t' : ',');
         fputs(self->pool->nodes[self->ranked[i]].name, stdout);
     }
+    if (self->with_hash)
+        printf("\t%" PRIu64, placement_hash(where, key));
+    uint32_t shard;
+    if (self->with_shard && placement_shard(where, key, &shard))
+        printf("\t%" PRIu32, shard);
     putchar('\n');
-}
-
-/* Any byte may belong to a key, so what an editor adds is pointed out and not removed. */
-static void warn_of_editor_marks(bytes key)
-{
-    if (bytes_start_with(key, BYTES("\xef\xbb\xbf")) || bytes_start_with(key, BYTES("\xff\xfe")))
-        cli_warn("the input starts with a byte-order mark, which is taken as part of the key");
-    if (key.size > 0 && key.data[key.size - 1] == '\r')
-        cli_warn("the first line ends with CR LF; a CR is taken as part of its key");
-}
-
-static int locate_lines(const locator *self)
-{
-    char *line = NULL;
-    size_t capacity = 0;
-    ssize_t size;
-    for (bool first = true; !ferror(stdout) && (size = getline(&line, &capacity, stdin)) > 0;) {
-        bytes key = {line, (size_t)size - (line[size - 1] == '\n')};
-        if (first)
-            warn_of_editor_marks(key);
-        first = false;
-        print_location(self, key);
-    }
-    int status = ferror(stdin) ? cli_fail("cannot read the keys: %s", strerror(errno)) : STATUS_OK;
-    free(line);
-    return status;
+    return !ferror(stdout);
 }
 
 static int locate(const pool_config *pool, uint64_t want, const arguments *given)
 {
-    locator self = {.pool = pool, .want = want < pool->node_count ? want : pool->node_count};
+    locator self = {
+        .pool = pool,
+        .want = want < pool->node_count ? want : pool->node_count,
+        .with_hash = given->options[OPTION_HASH] != NULL,
+        .with_shard = given->options[OPTION_SHARD] != NULL,
+    };
+    if (self.with_shard && pool->spec.shards == 0)
+        return cli_fail("pool '%s' has no shards", pool->name);
     self.ranked = NEW_ARRAY(node_index, self.want);
     for (size_t i = 0; i < given->operand_count; i++)
         print_location(&self, bytes_of(given->operands[i]));
-    int status = given->operand_count == 0 ? locate_lines(&self) : STATUS_OK;
+    int status = given->operand_count == 0 ? cli_read_keys("-", print_location, &self) : STATUS_OK;
     free(self.ranked);
     return status;
 }
@@ -81,7 +72,8 @@ const subcommand cli_locate = {
     .operands = "[KEY...]",
     .summary = "Print \"key<TAB>node[,node...]\" for each KEY, or each line of standard input.",
     .details = "Keys are bytes, and are printed unchanged. Put -- before one that starts with -.",
-    .options = TAKES(OPTION_CONFIG) | TAKES(OPTION_POOL) | TAKES(OPTION_NODES),
+    .options = TAKES(OPTION_CONFIG) | TAKES(OPTION_POOL) | TAKES(OPTION_NODES) |
+               TAKES(OPTION_HASH) | TAKES(OPTION_SHARD),
     .most_operands = SIZE_MAX,
     .run = run,
 };

@@ -38,7 +38,8 @@ static const setting pool_rows[] = {
      .help = "A server that holds a share of the keys. A pool needs at least one."},
 
     {"distribution", &type_keyword, POOL(spec.distribution), "ring",
-     .keywords = placement_distribution_name, .help = "The rule that gives each key its node; see [placement](placement.md)."},
+     .keywords = placement_distribution_name,
+     .help = "The rule that gives each key its node; see [placement](placement.md)."},
     {"hash", &type_keyword, POOL(spec.hash), "xxh3", .keywords = placement_hash_name,
      .help = "The hash function of that rule."},
     {"vnodes", &type_number, POOL(spec.vnodes), "1000", RANGE(1, PLACEMENT_MAX_POINTS),

@@ -1,0 +1,85 @@
+#include "config/export.h"
+
+#include "config/tables.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+/* Every distribution takes the first three. */
+const char *const export_settings[] = {"distribution", "hash",        "hash_tag",
+                                       "vnodes",       "vnode_label", "shards",
+                                       "key_seed",     "node_seed",   NULL};
+#define COMMON_SETTINGS 3
+
+printable export_fingerprint(const pool_config *pool)
+{
+    printable digits;
+    snprintf(digits.text, sizeof digits.text, "%016" PRIx64,
+             placement_fingerprint(pool->placement));
+    return digits;
+}
+
+/* As a file would say it. */
+static json_t *export_setting(const pool_config *pool, const char *name)
+{
+    const setting *row = setting_find(&pool_settings, bytes_of(name));
+    const void *field = (const char *)pool + row->offset;
+    if (row->type->holds_text) {
+        const char *text = *(const char *const *)field;
+        return json_string(*text ? text : "none");
+    }
+    uint64_t number =
+        row->size == sizeof(uint32_t) ? *(const uint32_t *)field : *(const uint64_t *)field;
+    return json_integer((json_int_t)number);
+}
+
+static json_t *export_node(const pool_config *pool, size_t index)
+{
+    const node_config *node = &pool->nodes[index];
+    json_t *out = json_pack("{s:s, s:s, s:I}", "name", node->name, "address", node->address.text,
+                            "weight", (json_int_t)node->placed.weight);
+    if (out && placement_takes(&pool->spec, "id"))
+        json_object_set_new(
+            out, "id", json_integer(node->placed.has_id ? node->placed.id : (json_int_t)index));
+    return out;
+}
+
+/* jansson makes NULL of a text that is not UTF-8, and refuses to store NULL. */
+static bool fill_pool(json_t *out, const pool_config *pool)
+{
+    int failed = json_object_set_new(out, "name", json_string(pool->name));
+    failed |= json_object_set_new(out, "fingerprint", json_string(export_fingerprint(pool).text));
+
+    json_t *listens = json_array();
+    for (size_t i = 0; i < pool->listen_count; i++)
+        failed |= json_array_append_new(listens, json_string(pool->listens[i].address.text));
+    failed |= json_object_set_new(out, "listen", listens);
+
+    for (size_t i = 0; export_settings[i]; i++) {
+        const char *name = export_settings[i];
+        if (i < COMMON_SETTINGS || placement_takes(&pool->spec, name))
+            failed |= json_object_set_new(out, name, export_setting(pool, name));
+    }
+
+    json_t *nodes = json_array();
+    for (size_t i = 0; i < pool->node_count; i++)
+        failed |= json_array_append_new(nodes, export_node(pool, i));
+    return json_object_set_new(out, "nodes", nodes) == 0 && !failed;
+}
+
+json_t *export_pools(const pool_config *pools, size_t count, error *err)
+{
+    json_t *list = json_array();
+    for (const pool_config *pool = pools; pool < pools + count; pool++) {
+        json_t *out = json_object();
+        json_array_append_new(list, out);
+        if (!fill_pool(out, pool)) {
+            error_set(err, "pool '%s' has a path or label that is not UTF-8, as JSON must be",
+                      pool->name);
+            json_decref(list);
+            return NULL;
+        }
+    }
+    return json_pack("{s:s, s:i, s:o}", "format", EXPORT_FORMAT, "version", EXPORT_VERSION, "pools",
+                     list);
+}

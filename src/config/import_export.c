@@ -1,0 +1,112 @@
+/* What export.c writes. */
+#include "config/export.h"
+#include "config/importer.h"
+
+static bool is_among(const char *key, const char *const *names)
+{
+    while (*names && strcmp(*names, key) != 0)
+        names++;
+    return *names != NULL;
+}
+
+static bool is_root_key(const char *key)
+{
+    return is_among(key, (const char *const[]){"format", "version", "pools", NULL});
+}
+
+static bool is_pool_key(const char *key)
+{
+    return is_among(key, export_settings) ||
+           is_among(key, (const char *const[]){"name", "fingerprint", "listen", "nodes", NULL});
+}
+
+static bool is_node_key(const char *key)
+{
+    return is_among(key, (const char *const[]){"name", "address", "weight", "id", NULL});
+}
+
+static bool add_option(importer *self, imported_node *node, const char *key, const char *usual)
+{
+    const element *value = element_find(node->source, key);
+    if (value && !importer_expect(self, value, ELEMENT_LITERAL, key))
+        return false;
+    if (value && strcmp(value->text, usual) != 0)
+        node->options = importer_format(self, "%s %s=%s", node->options, key, value->text);
+    return true;
+}
+
+static bool add_node(importer *self, const element *item)
+{
+    if (!importer_expect(self, item, ELEMENT_MAP, "a node") ||
+        !importer_check_keys(self, item, is_node_key))
+        return false;
+    const element *name = importer_require(self, item, "name", ELEMENT_TEXT);
+    const element *place = name ? importer_require(self, item, "address", ELEMENT_TEXT) : NULL;
+    if (!place)
+        return false;
+    imported_node node = {item, name->text, place->text, ""};
+    return add_option(self, &node, "weight", "1") && add_option(self, &node, "id", "") &&
+           importer_add_node(self, &node);
+}
+
+static bool add_listens(importer *self, const element *list)
+{
+    bool sound = !list || importer_expect(self, list, ELEMENT_LIST, "listen");
+    for (size_t i = 0; sound && list && i < list->count; i++)
+        sound = importer_expect(self, &list->items[i], ELEMENT_TEXT, "an address") &&
+                importer_set(self, &list->items[i], "listen", list->items[i].text);
+    return sound;
+}
+
+static bool add_pool(importer *self, const element *pool)
+{
+    if (!importer_expect(self, pool, ELEMENT_MAP, "a pool") ||
+        !importer_check_keys(self, pool, is_pool_key))
+        return false;
+    const element *name = importer_require(self, pool, "name", ELEMENT_TEXT);
+    const element *nodes = name ? importer_require_list(self, pool, "nodes") : NULL;
+    bool sound = nodes && importer_begin_pool(self, name, name->text) &&
+                 add_listens(self, element_find(pool, "listen"));
+    for (size_t i = 0; sound && export_settings[i]; i++) {
+        const element *value = element_find(pool, export_settings[i]);
+        sound = !value || importer_copy(self, value, value->key);
+    }
+    for (size_t i = 0; sound && i < nodes->count; i++)
+        sound = add_node(self, &nodes->items[i]);
+    return sound;
+}
+
+bool import_export(importer *self, const element *root)
+{
+    const element *format = element_find(root, "format");
+    if (strcmp(format->text, EXPORT_FORMAT) != 0)
+        return importer_fail(self, format, "the format is not \"" EXPORT_FORMAT "\"");
+    const element *version = importer_require(self, root, "version", ELEMENT_LITERAL);
+    if (!version)
+        return false;
+    int64_t number;
+    if (!bytes_to_int(bytes_of(version->text), &number) || number < 1 || number > EXPORT_VERSION)
+        return importer_fail(self, version,
+                             "this ringproxy reads exports up to version %d, not version %s",
+                             EXPORT_VERSION, version->text);
+
+    const element *pools = importer_require_list(self, root, "pools");
+    bool sound = pools && importer_check_keys(self, root, is_root_key);
+    for (size_t i = 0; sound && i < pools->count; i++)
+        sound = add_pool(self, &pools->items[i]);
+    return sound;
+}
+
+void import_compare_fingerprints(importer *self, const element *root, const config *settings)
+{
+    const element *pools = element_find(root, "pools");
+    for (size_t i = 0; i < settings->pool_count; i++) {
+        const pool_config *pool = &settings->pools[i];
+        const element *recorded = element_find(&pools->items[i], "fingerprint");
+        if (recorded && strcmp(recorded->text, export_fingerprint(pool).text) != 0)
+            importer_warn(self, recorded,
+                          "pool '%s' does not match its fingerprint, so it was edited after the "
+                          "export and places keys differently",
+                          pool->name);
+    }
+}
