@@ -26,6 +26,16 @@ typedef struct listen_config {
     bool is_default;
 } listen_config;
 
+/* What `allow` may name. */
+typedef enum permission {
+    ALLOW_KEYS = 1 << 0,
+    ALLOW_FLUSHDB = 1 << 1,
+    ALLOW_FLUSHALL = 1 << 2,
+    ALLOW_SWAPDB = 1 << 3,
+    ALLOW_CONFIG = 1 << 4,
+    ALLOW_DEBUG = 1 << 5,
+} permission;
+
 typedef struct pool_config {
     const char *name;
     int line;
@@ -47,6 +57,15 @@ typedef struct pool_config {
     uint64_t max_input_buffer;
     uint64_t max_output_buffer;
     uint64_t max_in_flight;
+    uint64_t max_subscriber_buffer;
+
+    const char *password; /* NULL, like the next two, if not set */
+    const char *backend_user;
+    const char *backend_password;
+    uint64_t backend_db;
+    uint64_t databases;
+    unsigned allow; /* of permission */
+    bool split_multi;
 } pool_config;
 
 static inline layout pool_layout(const pool_config *self)

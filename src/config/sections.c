@@ -134,6 +134,9 @@ static bool finish_pool(draft *self, pool_config *pool, section *settings)
     if (pool->node_count == 0)
         return draft_fail(self, pool->line, "pool '%s' has no node; add 'node = HOST:PORT'",
                           pool->name);
+    if (pool->backend_user && !pool->backend_password)
+        return draft_fail(self, section_line(settings, "backend_user"),
+                          "backend_user needs backend_password too");
     warn_of_pool(self, pool, settings);
     return build_placement(self, pool, settings);
 }

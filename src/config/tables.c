@@ -58,6 +58,23 @@ static const setting pool_rows[] = {
      .help = "If a key has something between these two characters, only that is hashed, so "
              "`{user1}:a` and `{user1}:b` share a node."},
 
+    {"password", &type_secret, POOL(password), .help = "What clients must give with `AUTH`."},
+    {"backend_user", &type_text, POOL(backend_user),
+     .help = "The ACL user that the proxy is at the nodes. It needs `backend_password`."},
+    {"backend_password", &type_secret, POOL(backend_password),
+     .help = "What the proxy gives the nodes with `AUTH`."},
+    {"backend_db", &type_number, POOL(backend_db), "0", RANGE(0, INT32_MAX),
+     .help = "Any other number than 0 confines the pool to that database of the nodes, which "
+             "clients see as database 0."},
+    {"databases", &type_number, POOL(databases), "16", RANGE(1, 4096),
+     .help = "How many databases `SELECT` offers. The nodes must have as many."},
+    {"allow", &type_choice_set, POOL(allow), .repeats = true,
+     CHOICES("keys", "flushdb", "flushall", "swapdb", "config", "debug"),
+     .help = "Commands that act on every node, and are refused unless named here."},
+    {"cross_node_multi", &type_choice, POOL(split_multi), "refuse", CHOICES("refuse", "split"),
+     .help = "For a transaction whose keys lie on several nodes: `refuse` runs nothing; `split` "
+             "runs one transaction a node, each atomic on its own."},
+
     {"timeout", &type_duration, POOL(timeout), "2s", RANGE(1, DAY),
      .help = "How long a node may stay silent while it owes a reply."},
     {"connect_timeout", &type_duration, POOL(connect_timeout), "2s", RANGE(1, DAY),
@@ -76,6 +93,8 @@ static const setting pool_rows[] = {
      .help = "Bytes received from one client and not yet sent on. Over this, it is closed."},
     {"max_output_buffer", &type_size, POOL(max_output_buffer), "1GiB", RANGE(KIB, TIB),
      .help = "Bytes of replies that one client has not read. Over this, it is closed."},
+    {"max_subscriber_buffer", &type_size, POOL(max_subscriber_buffer), "32MiB", RANGE(KIB, TIB),
+     .help = "Bytes of messages that one subscriber has not read. Over this, it is closed."},
     {"max_in_flight", &type_number, POOL(max_in_flight), "128", RANGE(1, 1000000),
      .help = "Requests of one client that may be at the nodes at once. The rest wait their turn."},
 
@@ -87,8 +106,6 @@ static const setting pool_rows[] = {
      .help = "Commands for the keys of a dead node fail, and no key changes its node."},
     {"handover", &type_fixed, .default_value = "off", CHOICES("off", "no", "false", "0"),
      .help = "Keys are not moved: one that a reload gives to another node is absent there."},
-    {"cross_node_multi", &type_fixed, .default_value = "refuse", CHOICES("refuse"),
-     .help = "A transaction is never split over several nodes."},
 };
 
 static const setting node_rows[] = {

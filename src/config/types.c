@@ -168,6 +168,23 @@ static bool parse_choice(const assignment *self, error *err)
     return find_choice(self, &position) ? store_integer(self, position) : refuse(self, "", err);
 }
 
+static bool parse_choice_set(const assignment *self, error *err)
+{
+    assignment word = *self;
+    for (size_t at = 0; at < self->value.size; at += word.value.size + 1) {
+        word.value = (bytes){self->value.data + at, 0};
+        while (at + word.value.size < self->value.size &&
+               !strchr(" \t,", word.value.data[word.value.size]))
+            word.value.size++;
+        size_t position;
+        if (find_choice(&word, &position))
+            *(unsigned *)self->field |= 1U << position;
+        else if (word.value.size > 0)
+            return refuse(&word, "", err);
+    }
+    return true;
+}
+
 static bool parse_fixed(const assignment *self, error *err)
 {
     size_t position;
@@ -206,6 +223,8 @@ const setting_type type_duration = {parse_quantity, "a duration", .units = time_
 const setting_type type_size = {parse_quantity, "a size", .units = size_units};
 const setting_type type_thread_count = {parse_thread_count, "auto, or a number", .units = no_units};
 const setting_type type_choice = {parse_choice, .description = ""};
+const setting_type type_choice_set = {parse_choice_set, .description = "any of "};
+const setting_type type_secret = {parse_text, "text", .holds_text = true};
 const setting_type type_fixed = {parse_fixed, .description = "only "};
 const setting_type type_text = {parse_text, "text", .holds_text = true};
 const setting_type type_keyword = {parse_keyword, "", .holds_text = true};

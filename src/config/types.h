@@ -12,6 +12,12 @@ extern const setting_type type_thread_count;
 /* One of the row's `choices`, kept as its position among them. */
 extern const setting_type type_choice;
 
+/* Any of the row's `choices`, kept as one bit each. Lines add up. */
+extern const setting_type type_choice_set;
+
+/* Text that is never quoted in a message. Kept as `const char *`. */
+extern const setting_type type_secret;
+
 /* One of the row's `choices`, which are spellings of the only value that is supported. Not kept. */
 extern const setting_type type_fixed;
 

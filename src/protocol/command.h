@@ -11,7 +11,9 @@ typedef enum command_flag {
     COMMAND_PUBSUB = 1 << 4,  /* its "keys", if any, are channels */
     COMMAND_NO_AUTH = 1 << 5, /* allowed before AUTH */
     COMMAND_NO_MULTI = 1 << 6,
-    COMMAND_ONE_KEY = 1 << 7, /* ours: the first argument is the only key */
+    COMMAND_ONE_KEY = 1 << 7,  /* ours: the first argument is the only key */
+    COMMAND_LEARNED = 1 << 8,  /* ours: described by a node, and not in COMMANDS */
+    COMMAND_STATEFUL = 1 << 9, /* ours: a learned one that may change its connection */
 } command_flag;
 
 /* A run of keys, as in Redis's key specifications. */
@@ -43,7 +45,7 @@ typedef struct command {
     key_spec specs[COMMAND_MAX_SPECS];
 } command;
 
-/* Every command of Redis 7.0. */
+/* Every command of Redis 7.0, and the proxy's own. */
 extern const command COMMANDS[];
 extern const size_t COMMAND_COUNT;
 

@@ -184,6 +184,19 @@ bytes resp_field(bytes map, const char *name)
     return BYTES("");
 }
 
+bytes resp_info_field(bytes info, const char *name)
+{
+    size_t name_size = strlen(name);
+    for (const char *end; (end = memmem(info.data, info.size, "\r\n", 2));) {
+        bytes line = {info.data, (size_t)(end - info.data)};
+        if (line.size > name_size && line.data[name_size] == ':' &&
+            bytes_start_with(line, bytes_of(name)))
+            return bytes_after(line, name_size + 1);
+        info = bytes_after(info, line.size + 2);
+    }
+    return BYTES("");
+}
+
 enum {
     NUMBER_SIZE = 20
 };

@@ -32,6 +32,9 @@ bytes resp_next(bytes *elements);
 /* The value under `name` in a map, or in an array of alternating names and values. */
 bytes resp_field(bytes map, const char *name);
 
+/* The value of the line "name:value" in the text of an INFO reply. */
+bytes resp_info_field(bytes info, const char *name);
+
 #define RESP_OK BYTES("+OK\r\n")
 
 /* A type byte, a number and a line end. */

@@ -39,6 +39,7 @@ static void on_closed(stream *socket)
         self->dialect->on_close(self);
     if (self->linger)
         uv_close((uv_handle_t *)self->linger, free_handle);
+    buffer_deinit(&socket->in);
     buffer_deinit(&socket->out);
     list_remove(&self->in_pool);
     worker_note_departure(self->pool->worker);
@@ -183,6 +184,17 @@ void client_resume_all(list *waiters)
 {
     for (list_node *next; (next = list_pop(waiters));)
         client_wake(CONTAINER_OF(next, client, suspended));
+}
+
+void client_push_back(client *self, bytes message)
+{
+    buffer joined = {0};
+    buffer_append(&joined, message);
+    buffer_append(&joined, buffer_bytes(&self->stream.in));
+    buffer_deinit(&self->stream.in);
+    self->stream.in = joined;
+    self->accepted += message.size;
+    client_wake(self);
 }
 
 void client_reroute(client *self)

@@ -51,6 +51,9 @@ bool client_await_replies(client *self);
 void client_suspend(client *self, list *waiters);
 void client_resume_all(list *waiters);
 
+/* Puts a command in front of the input, to be dispatched next. No command may be half read. */
+void client_push_back(client *self, bytes message);
+
 /* The pool has a new topology. */
 void client_reroute(client *self);
 

@@ -49,7 +49,7 @@ static void finish(gather *self)
     buffer_deinit(&memory);
 }
 
-static void on_part(void *context, size_t index, node_reply *reply)
+void gather_receive(void *context, size_t index, node_reply *reply)
 {
     gather *self = context;
     gather_part *part = &self->parts[index];
@@ -62,9 +62,4 @@ static void on_part(void *context, size_t index, node_reply *reply)
         node_reply_move(reply, &part->reply);
         part->unread = buffer_bytes(&part->reply);
     }
-}
-
-void gather_expect(gather *self, size_t part, node_link *link)
-{
-    link_expect(link, on_part, self, part);
 }

@@ -24,7 +24,8 @@ struct gather {
     size_t part_count, awaited;
     uint32_t *key_parts; /* each key's part, in the order of the keys */
     size_t key_count;
-    uint64_t note; /* for the merge */
+    uint64_t note; /* these two are for the sender and its merge */
+    void *context;
     buffer memory;
 };
 
@@ -37,4 +38,10 @@ size_t gather_add_part(gather *self, node *target);
 /* Adds a key to its node's part, which is created if need be. Constant time. */
 void gather_add_key(gather *self, node *owner);
 
-void gather_expect(gather *self, size_t part, node_link *link);
+/* The reply_handler of a part: its context is the gather, and its tag the part. */
+reply_handler gather_receive;
+
+static inline void gather_expect(gather *self, size_t part, node_link *link)
+{
+    link_expect(link, gather_receive, self, part);
+}

@@ -5,6 +5,11 @@
 
 #include <inttypes.h>
 
+/* How long a link that was borrowed is kept for the next borrower. */
+enum {
+    IDLE_MS = 10000
+};
+
 static io_loop *loop_of(const node_link *self)
 {
     return self->node->pool->loop;
@@ -25,6 +30,31 @@ static inline void answer_next(node_link *self, node_reply *reply)
     next.handler(next.context, next.tag, reply);
 }
 
+static void free_contents(node_link *self)
+{
+    buffer_deinit(&self->held);
+    buffer_deinit(&self->greeting);
+    table_deinit(&self->scripts, NULL);
+    free(self->expected);
+}
+
+/* Recording */
+
+void link_init_recording(node_link *self, node *target, link_mode mode)
+{
+    *self = (node_link){.node = target, .state = LINK_RECORDING, .mode = mode};
+}
+
+void link_play_back(node_link *self, node_reply *reply)
+{
+    answer_next(self, reply);
+}
+
+void link_deinit_recording(node_link *self)
+{
+    free_contents(self);
+}
+
 /* Closing */
 
 static void on_timer_closed(uv_handle_t *handle)
@@ -32,9 +62,7 @@ static void on_timer_closed(uv_handle_t *handle)
     node_link *self = CONTAINER_OF(handle, node_link, timer);
     node *owner = self->node;
     list_remove(&self->in_node);
-    buffer_deinit(&self->held);
-    buffer_deinit(&self->greeting);
-    free(self->expected);
+    free_contents(self);
     free(self);
     node_free_if_finished(owner);
 }
@@ -51,6 +79,9 @@ void link_close(node_link *self, const char *reason)
         stream_close(&self->stream);
     else
         uv_close((uv_handle_t *)&self->timer, on_timer_closed);
+
+    if (self->borrower.on_lost)
+        self->borrower.on_lost(self->borrower.context, self);
 
     error message;
     error_set(&message, "node '%s' %s", self->node->name, reason);
@@ -74,7 +105,7 @@ static void fail(node_link *self, const char *reason)
 void link_retire(node_link *self)
 {
     self->retiring = true;
-    if (self->owed == 0)
+    if (self->owed == 0 && !self->borrowed)
         link_close(self, "has left the pool");
 }
 
@@ -84,20 +115,28 @@ void link_retire(node_link *self)
 static uint64_t patience_of(const node_link *self)
 {
     const pool_config *settings = self->node->pool->config;
-    return self->state == LINK_CONNECTING ? settings->connect_timeout : settings->timeout;
+    if (self->state != LINK_READY)
+        return self->state == LINK_CONNECTING ? settings->connect_timeout : settings->timeout;
+    if (self->owed == 0 && list_is_linked(&self->idle))
+        return IDLE_MS;
+    return settings->timeout + self->extra_patience;
 }
 
 static void on_timer(uv_timer_t *timer)
 {
     node_link *self = CONTAINER_OF(timer, node_link, timer);
     self->timer_running = false;
-    if (self->state == LINK_READY && self->owed == 0)
+    if (self->state == LINK_READY && self->owed == 0 && !list_is_linked(&self->idle))
         return;
     /* If it was this process that stood still, the reply is waiting to be read. */
     if (self->state != LINK_CONNECTING && stream_has_unread_input(&self->stream))
         self->silent_since = loop_now(loop_of(self));
     if (loop_now(loop_of(self)) - self->silent_since < patience_of(self)) {
         link_review_deadline(self);
+        return;
+    }
+    if (self->state == LINK_READY && self->owed == 0) {
+        link_close(self, "is no longer needed");
         return;
     }
     error reason;
@@ -167,10 +206,34 @@ static void become_ready(node_link *self)
 static void take_greeting_reply(node_link *self, bytes reply)
 {
     error refusal;
-    if (!self->node->pool->backend->check_greeting(self, reply, &refusal))
+    self->greeting_replies--;
+    if (self->node->pool->backend->check_greeting(self, reply, &refusal)) {
+        if (self->greeting_replies == 0)
+            become_ready(self);
+    } else if (link_mode_equal(self->mode, (link_mode){0})) {
         fail(self, refusal.message);
-    else if (--self->greeting_replies == 0)
-        become_ready(self);
+    } else {
+        /* A database or a protocol version that it lacks is no reason to rest the node. */
+        link_close(self, refusal.message);
+    }
+}
+
+static void close_out_of_step(node_link *self)
+{
+    node_note_failure(self->node, "sent a reply that nobody asked for");
+    link_close(self, "is out of step");
+}
+
+static bool may_push(const node_link *self, const buffer *input)
+{
+    return self->borrower.on_push || (self->mode.resp3 && buffer_bytes(input).data[0] == '>');
+}
+
+static inline bool is_push(node_link *self, bytes reply)
+{
+    if (self->borrower.on_push)
+        return self->borrower.on_push(self->borrower.context, reply);
+    return self->mode.resp3 && reply.data[0] == '>';
 }
 
 static void on_read(stream *socket)
@@ -180,9 +243,8 @@ static void on_read(stream *socket)
     self->silent_since = loop_now(socket->loop);
     while (self->state != LINK_CLOSED && buffer_size(&socket->in) > 0) {
         /* Even a part of such a reply would become the start of the next one. */
-        if (self->state == LINK_READY && self->owed == 0) {
-            node_note_failure(self->node, "sent a reply that nobody asked for");
-            link_close(self, "is out of step");
+        if (self->state == LINK_READY && self->owed == 0 && !may_push(self, &socket->in)) {
+            close_out_of_step(self);
             return;
         }
         node_reply reply = {.data = buffer_bytes(&socket->in), .source = &socket->in};
@@ -193,6 +255,10 @@ static void on_read(stream *socket)
             fail(self, "sent a malformed reply");
         } else if (self->state == LINK_GREETING) {
             take_greeting_reply(self, reply.data);
+        } else if (is_push(self, reply.data)) {
+            node_note_reply(self->node);
+        } else if (self->owed == 0) {
+            close_out_of_step(self);
         } else {
             node_note_reply(self->node);
             answer_next(self, &reply);
@@ -281,10 +347,13 @@ static void connect_next(task *work)
         connect_failed(self, cause);
 }
 
-node_link *link_create(node *owner)
+node_link *link_create(node *owner, link_mode mode, bool borrowed)
 {
     node_link *self = NEW(node_link);
     self->node = owner;
+    self->mode = mode;
+    self->borrowed = borrowed;
+    self->retiring = owner->retired;
     list_push(&owner->links, &self->in_node);
     self->greeting_replies = owner->pool->backend->greet(self, &self->greeting);
     uv_timer_init(&loop_of(self)->uv, &self->timer);

@@ -6,6 +6,7 @@
  * failed link is closed, and nothing that it carried is sent again. */
 #pragma once
 
+#include "base/table.h"
 #include "net/stream.h"
 #include "proxy/protocol.h"
 
@@ -37,7 +38,28 @@ typedef struct expectation {
     size_t tag;
 } expectation;
 
+/* The connection state that a link's commands run in. All zeros is the default. */
+typedef struct link_mode {
+    uint16_t database;
+    bool resp3;
+} link_mode;
+
+static inline bool link_mode_equal(link_mode a, link_mode b)
+{
+    return a.database == b.database && a.resp3 == b.resp3;
+}
+
+/* Whoever has borrowed a link for its own use. */
+typedef struct link_borrower {
+    /* The link is closing, and must be forgotten. Its owed replies fail next. May be NULL. */
+    void (*on_lost)(void *context, node_link *link);
+    /* Sees each reply first, and returns true for one that no command asked for. May be NULL. */
+    bool (*on_push)(void *context, bytes reply);
+    void *context;
+} link_borrower;
+
 typedef enum link_state {
+    LINK_RECORDING, /* never connects; see link_init_recording */
     LINK_CONNECTING,
     LINK_GREETING,
     LINK_READY,
@@ -48,12 +70,16 @@ struct node_link {
     stream stream;
     node *node;
     link_state state;
+    link_mode mode;
+    bool borrowed;
+    link_borrower borrower;
 
     expectation *expected; /* a ring; its size is a power of two */
     size_t first, owed, capacity;
     scan_progress progress;
 
     uint64_t silent_since;
+    uint64_t extra_patience; /* for a command that blocks */
     bool timer_running;
     bool has_socket;
     bool retiring;
@@ -63,18 +89,32 @@ struct node_link {
     size_t greeting_replies;
     size_t endpoints_tried;
 
+    /* The backend's notes. */
+    int64_t remote_id; /* 0 if not known */
+    table scripts;
+    uint64_t scripts_epoch, functions_version;
+
     task connect;
     uv_timer_t timer;
     list_node in_node;
+    list_node idle;
 };
 
+#define LINK_FOR_EVER (UINT64_MAX / 4)
+
 /* For node.c; others ask the node for a link. */
-node_link *link_create(node *owner);
+node_link *link_create(node *owner, link_mode mode, bool borrowed);
+
+/* A stand-in that only collects what is sent, in `held`, so that it can be sent on in another
+ * form. link_play_back gives the replies to their handlers; all must be given before deinit. */
+void link_init_recording(node_link *self, node *target, link_mode mode);
+void link_play_back(node_link *self, node_reply *reply);
+void link_deinit_recording(node_link *self);
 
 /* Fails what is owed with "node 'NAME' " and the reason. The memory goes at the end of the turn. */
 void link_close(node_link *self, const char *reason);
 
-/* Closes the link once it owes nothing. */
+/* Closes the link once it owes nothing and is not borrowed. */
 void link_retire(node_link *self);
 
 /* Sets the timer anew, after the settings changed. */

@@ -15,7 +15,9 @@ node *node_create(pool *owner, const char *name, const address *written, const r
     self->name = memory_copy(bytes_of(name));
     self->address = *written;
     self->where = *where;
+    self->joined = owner->topology->sequence;
     list_init(&self->links);
+    list_init(&self->idle);
     list_push(&owner->every_node, &self->in_pool);
     return self;
 }
@@ -26,6 +28,7 @@ void node_free_if_finished(node *self)
         return;
     list_remove(&self->in_pool);
     pool_review(self->pool);
+    free(self->shared);
     free(self->name);
     free(self);
 }
@@ -44,15 +47,78 @@ void node_abort(node *self, const char *reason)
         link_close(CONTAINER_OF(at, node_link, in_node), reason);
 }
 
+node_link *node_open_shared_link(node *self, link_mode mode)
+{
+    size_t index = node_mode_index(mode);
+    if (index >= self->shared_count)
+        self->shared = memory_resize(self->shared, index + 1, sizeof(node_link *));
+    while (index >= self->shared_count)
+        self->shared[self->shared_count++] = NULL;
+    return self->shared[index] = link_create(self, mode, false);
+}
+
+static node_link *take_idle_link(node *self, link_mode mode)
+{
+    /* The most recent first, so that links beyond what is needed grow old and close. */
+    for (list_node *at = self->idle.head.previous; at != &self->idle.head; at = at->previous) {
+        node_link *candidate = CONTAINER_OF(at, node_link, idle);
+        if (link_mode_equal(candidate->mode, mode)) {
+            list_remove(at);
+            candidate->borrowed = true;
+            link_review_deadline(candidate);
+            return candidate;
+        }
+    }
+    return NULL;
+}
+
+node_link *node_borrow_link(node *self, link_mode mode, link_borrower borrower)
+{
+    node_link *link = take_idle_link(self, mode);
+    if (!link)
+        link = link_create(self, mode, true);
+    link->borrower = borrower;
+    return link;
+}
+
+void node_return_link(node_link *borrowed)
+{
+    borrowed->borrowed = false;
+    borrowed->borrower = (link_borrower){0};
+    borrowed->extra_patience = 0;
+    if (borrowed->retiring)
+        link_retire(borrowed);
+    else if (borrowed->state != LINK_CLOSED)
+        list_push(&borrowed->node->idle, &borrowed->idle);
+    link_review_deadline(borrowed);
+}
+
+void node_discard_link(node_link *borrowed)
+{
+    borrowed->retiring = true;
+    node_return_link(borrowed);
+}
+
 void node_detach_link(node *self, node_link *closed)
 {
-    if (self->shared == closed)
-        self->shared = NULL;
+    size_t index = node_mode_index(closed->mode);
+    if (index < self->shared_count && self->shared[index] == closed)
+        self->shared[index] = NULL;
+    list_remove(&closed->idle);
 }
 
 bool node_is_resting(const node *self)
 {
     return loop_now(self->pool->loop) < self->rest_until;
+}
+
+void node_probe(node *self)
+{
+    if (node_is_resting(self))
+        return;
+    node_link *link = node_shared_link(self, (link_mode){0});
+    if (link->owed == 0)
+        link_send(link, self->pool->backend->ping, link_ignore_reply, NULL, 0);
 }
 
 void node_note_failure(node *self, const char *reason)

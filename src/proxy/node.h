@@ -7,7 +7,8 @@
 
 struct node {
     pool *pool;
-    node_link *shared;
+    node_link **shared; /* by node_mode_index */
+    size_t shared_count;
     bool failing; /* something went wrong, and no reply has come since */
     bool retired;
 
@@ -19,11 +20,13 @@ struct node {
     address address;
     resolution where;
     size_t first_endpoint;
+    uint64_t joined; /* the sequence of its first topology */
 
     uint64_t rest_until, rest_length;
     error failure;
 
     list links;
+    list idle; /* those that were borrowed and given back */
     list_node in_pool;
 };
 
@@ -35,16 +38,37 @@ void node_retire(node *self);
 /* Closes the links now. */
 void node_abort(node *self, const char *reason);
 
-/* The link that clients share. Never NULL: to a node that is down, it fails within the turn. */
-static inline node_link *node_shared_link(node *self)
+static inline size_t node_mode_index(link_mode mode)
 {
-    if (!self->shared)
-        self->shared = link_create(self);
-    return self->shared;
+    return 2 * (size_t)mode.database + mode.resp3;
 }
+
+/* The slow half of node_shared_link. */
+node_link *node_open_shared_link(node *self, link_mode mode);
+
+/* The link that clients share. Never NULL: to a node that is down, it fails within the turn.
+ * What is sent on it must not block, and must leave the connection's state as it was. */
+static inline node_link *node_shared_link(node *self, link_mode mode)
+{
+    size_t index = node_mode_index(mode);
+    if (index < self->shared_count && self->shared[index])
+        return self->shared[index];
+    return node_open_shared_link(self, mode);
+}
+
+/* A link for one user. It stays open, even if the node retires, until it is lost or given back. */
+node_link *node_borrow_link(node *self, link_mode mode, link_borrower borrower);
+
+/* Both end the loan; replies that are owed still arrive. The first keeps the link for the next
+ * borrower, so its state must be as its mode says. The second closes it. */
+void node_return_link(node_link *borrowed);
+void node_discard_link(node_link *borrowed);
 
 /* After a failed connect, new links fail at once for a while, twice as long each time. */
 bool node_is_resting(const node *self);
+
+/* Asks a failing node for a sign of life, unless it is resting or has been asked already. */
+void node_probe(node *self);
 
 /* For link.c. */
 void node_note_unreachable(node *self, const char *reason);

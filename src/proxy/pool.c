@@ -25,21 +25,51 @@ static node *keep_or_create(pool *self, table *old_nodes, const node_config *wan
     return old;
 }
 
+static node *find_eldest(const pool *self, bool even_if_failing)
+{
+    node *eldest = NULL;
+    for (size_t i = 0; i < self->config->node_count; i++) {
+        node *each = self->nodes[i];
+        if (each->failing && !even_if_failing)
+            continue;
+        if (!eldest || each->joined < eldest->joined ||
+            (each->joined == eldest->joined && strcmp(each->name, eldest->name) < 0))
+            eldest = each;
+    }
+    return eldest;
+}
+
+node *pool_home(const pool *self)
+{
+    if (!self->eldest->failing)
+        return self->eldest;
+    node_probe(self->eldest);
+    node *stand_in = find_eldest(self, false);
+    return stand_in ? stand_in : self->eldest;
+}
+
 void pool_adopt(pool *self, topology *source, const topology_pool *entry)
 {
     table old_nodes = {0};
-    for (size_t i = 0; self->nodes && i < self->config->node_count; i++)
-        table_put(&old_nodes, bytes_of(self->nodes[i]->name))->value = self->nodes[i];
+    for (size_t i = 0; self->nodes && i < self->config->node_count; i++) {
+        if (self->config->backend_db == entry->config->backend_db)
+            table_put(&old_nodes, bytes_of(self->nodes[i]->name))->value = self->nodes[i];
+        else
+            node_retire(self->nodes[i]);
+    }
 
     topology *previous = self->topology;
     self->topology = topology_retain(source);
     self->config = entry->config;
     self->placement = entry->config->placement;
+    self->scripts = entry->scripts;
+    self->layout_tag = entry->layout_tag;
     self->nodes = memory_resize(self->nodes, entry->config->node_count, sizeof(node *));
     for (size_t i = 0; i < entry->config->node_count; i++)
         self->nodes[i] =
             keep_or_create(self, &old_nodes, &entry->config->nodes[i], &entry->nodes[i]);
     table_deinit(&old_nodes, retire_node);
+    self->eldest = find_eldest(self, true);
 
     LIST_EACH (at, &self->clients)
         client_reroute(CONTAINER_OF(at, client, in_pool));

@@ -12,7 +12,10 @@ struct pool {
     io_loop *loop;
     worker *worker;
     topology *topology;
+    struct script_store *scripts;
     struct redis_state *redis;
+    uint64_t layout_tag;
+    node *eldest;
     uint64_t split_stamp;
 
     list clients;
@@ -38,4 +41,14 @@ void pool_review(pool *self);
 static inline node *pool_owner(const pool *self, bytes key)
 {
     return self->nodes[placement_owner(self->placement, key)];
+}
+
+/* Where commands without a key go: the node that has been in the pool longest, among those that
+ * are not failing. Every worker picks the same one, and adding nodes does not change it. */
+node *pool_home(const pool *self);
+
+/* How many databases clients may select. */
+static inline uint64_t pool_databases(const pool *self)
+{
+    return self->config->backend_db ? 1 : self->config->databases;
 }

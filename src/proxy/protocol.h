@@ -48,6 +48,10 @@ typedef struct backend {
     /* Writes what a new link must say first, and returns how many replies that brings. */
     size_t (*greet)(const node_link *link, buffer *out);
 
-    /* Returns false, and fills `err`, if the node refused part of the greeting. */
+    /* Returns false, and fills `err`, if the node refused part of the greeting. The link's
+     * greeting_replies is the number that follow this one. */
     bool (*check_greeting)(node_link *link, bytes reply, error *err);
+
+    /* A command that does nothing and has one reply. */
+    bytes ping;
 } backend;

@@ -116,6 +116,19 @@ void request_finish(request *self)
     }
 }
 
+void request_finish_silently(request *self)
+{
+    request_output(self);
+    request_finish(self);
+}
+
+void request_withdraw_reply(request *self)
+{
+    self->client->held_bytes -= self->mark;
+    self->mark = 0;
+    buffer_deinit(&self->reply);
+}
+
 void request_relay(void *context, size_t tag, node_reply *reply)
 {
     (void)tag;

@@ -19,6 +19,12 @@ request *request_begin(client *owner);
 buffer *request_output(request *self);
 void request_finish(request *self);
 
+/* Finishes a request that has no reply. */
+void request_finish_silently(request *self);
+
+/* Empties the reply of a finished request that waits for an earlier one. */
+void request_withdraw_reply(request *self);
+
 /* A reply_handler that finishes the request given as its context with the node's reply. */
 reply_handler request_relay;
 

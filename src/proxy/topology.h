@@ -7,9 +7,27 @@
 
 #include <stdatomic.h>
 
+enum {
+    LAYOUT_TAG_BITS = 14,
+    LAYOUTS_REMEMBERED = 256,
+};
+
+typedef struct layout_history {
+    struct {
+        uint64_t digest, tag;
+    } recent[LAYOUTS_REMEMBERED];
+    size_t next;
+} layout_history;
+
 typedef struct topology_pool {
     const pool_config *config;
-    resolution *nodes; /* indexed by node_index */
+    resolution *nodes;            /* indexed by node_index */
+    struct script_store *scripts; /* one for the life of the pool */
+    /* Tells a SCAN cursor from those given out under another layout of nodes. It follows from the
+     * layout, so that proxies agree, unless that would repeat the tag of a recent, different one.
+     */
+    uint64_t layout_tag;
+    layout_history layouts;
 } topology_pool;
 
 typedef struct topology {

@@ -1,25 +1,81 @@
 #include "proxy/redis/backend.h"
 
 #include "protocol/resp.h"
+#include "proxy/node.h"
+#include "proxy/pool.h"
 
 void redis_write_error(buffer *out, const char *message)
 {
     resp_write_error(out, "ERR %s", message);
 }
 
+void redis_write_cross_node(buffer *out, const pool *owner)
+{
+    static const char problem[] = "CROSSSLOT Keys in request don't hash to the same node";
+    const char *tag = owner->config->spec.hash_tag;
+    if (tag[0])
+        resp_write_error(out, "%s; give them one hash tag, as in %cuser:1%cname and %cuser:1%cmail",
+                         problem, tag[0], tag[1], tag[0], tag[1]);
+    else
+        resp_write_error(out, "%s; a hash tag would keep them together, but hash_tag is none",
+                         problem);
+}
+
+static void write_select(buffer *out, uint64_t database)
+{
+    resp_write_array(out, 2);
+    resp_write_string(out, "SELECT");
+    resp_write_decimal(out, (int64_t)database);
+}
+
+void redis_select(node_link *link, uint16_t database)
+{
+    if (link->mode.database == database)
+        return;
+    link->mode.database = database;
+    link->retiring = true;
+    write_select(link_output(link), database);
+    link_expect(link, link_ignore_reply, NULL, 0);
+}
+
 static size_t greet(const node_link *link, buffer *out)
 {
-    (void)link;
-    (void)out;
-    return 0;
+    const pool_config *settings = link->node->pool->config;
+    uint64_t database = settings->backend_db ? settings->backend_db : link->mode.database;
+    if (settings->backend_user)
+        RESP_COMMAND(out, BYTES("AUTH"), bytes_of(settings->backend_user),
+                     bytes_of(settings->backend_password));
+    else if (settings->backend_password)
+        RESP_COMMAND(out, BYTES("AUTH"), bytes_of(settings->backend_password));
+    if (database)
+        write_select(out, database);
+    if (link->mode.resp3)
+        RESP_COMMAND(out, BYTES("HELLO"), BYTES("3"));
+    /* Last, so that check_greeting knows it. A blocked link is woken by its id. */
+    if (link->borrowed)
+        RESP_COMMAND(out, BYTES("CLIENT"), BYTES("ID"));
+    return (size_t)(settings->backend_password != NULL) + (database != 0) + link->mode.resp3 +
+           link->borrowed;
 }
 
 static bool check_greeting(node_link *link, bytes reply, error *err)
 {
-    (void)link;
-    if (resp_is_error(reply))
-        return error_set(err, "refused the connection: %s", bytes_printable(resp_text(reply)).text);
-    return true;
+    link->remote_id = resp_integer(reply);
+    bool id_withheld =
+        link->borrowed && link->greeting_replies == 0 && bytes_start_with(reply, BYTES("-NOPERM"));
+    if (!resp_is_error(reply) || id_withheld)
+        return true;
+    /* A server without AUTH quotes the arguments that it did not understand. */
+    bytes text = resp_text(reply);
+    const char *quoted = memmem(text.data, text.size, ", with args", strlen(", with args"));
+    text.size = quoted ? (size_t)(quoted - text.data) : text.size;
+    return error_set(err, "refused the connection: %s", bytes_printable(text).text);
 }
 
-const backend REDIS_BACKEND = {resp_scan, redis_write_error, greet, check_greeting};
+const backend REDIS_BACKEND = {
+    .scan = resp_scan,
+    .write_error = redis_write_error,
+    .greet = greet,
+    .check_greeting = check_greeting,
+    .ping = {"*1\r\n$4\r\nPING\r\n", sizeof "*1\r\n$4\r\nPING\r\n" - 1},
+};

@@ -1,5 +1,6 @@
 #include "proxy/redis/call.h"
 
+#include "proxy/redis/backend.h"
 #include "proxy/redis/state.h"
 
 void call_fail(call *self, const char *format, ...)
@@ -17,15 +18,15 @@ void call_fail_arity(call *self)
 
 void call_fail_cross_node(call *self)
 {
-    const char *tag = self->pool->config->spec.hash_tag;
-    if (tag[0])
-        call_fail(self,
-                  "CROSSSLOT Keys in request don't hash to the same node; give them one hash tag, "
-                  "as in %cuser:1%cname and %cuser:1%cmail",
-                  tag[0], tag[1], tag[0], tag[1]);
-    else
-        call_fail(self, "CROSSSLOT Keys in request don't hash to the same node; a hash tag would "
-                        "keep them together, but hash_tag is none in this pool");
+    if (self->recording)
+        execution_note_crossing(self->recording);
+    redis_write_cross_node(call_answer(self), self->pool);
+}
+
+bool call_await_replies(call *self)
+{
+    self->leave_input = client_await_replies(self->client);
+    return self->leave_input;
 }
 
 const key_list *call_keys(call *self)
@@ -35,14 +36,33 @@ const key_list *call_keys(call *self)
     return keys;
 }
 
+node *call_home(const call *self)
+{
+    node *anchor = self->recording ? execution_anchor(self->recording) : NULL;
+    return anchor ? anchor : pool_home(self->pool);
+}
+
+node_link *call_carrier(call *self, node *target)
+{
+    return self->recording ? execution_carrier(self->recording, target) : call_link(self, target);
+}
+
 node *call_common_owner(const call *self, const key_list *keys)
 {
     if (keys->count == 0)
-        return self->pool->nodes[0];
+        return call_home(self);
     node *owner = pool_owner(self->pool, keys->keys[0]);
     for (size_t i = 1; i < keys->count; i++)
         if (pool_owner(self->pool, keys->keys[i]) != owner)
             return NULL;
+    return owner;
+}
+
+node *call_sole_owner(call *self)
+{
+    node *owner = call_common_owner(self, call_keys(self));
+    if (!owner)
+        call_fail_cross_node(self);
     return owner;
 }
 
@@ -58,4 +78,21 @@ void call_forward(call *self, node *target)
         buffer_append(link_output(link), encoded);
     }
     link_expect(link, request_relay, request_begin(self->client), 0);
+}
+
+void call_forward_home(call *self)
+{
+    call_forward(self, call_home(self));
+}
+
+gather *call_broadcast(call *self, gather_merge *merge, size_t extra_parts)
+{
+    size_t node_count = self->pool->config->node_count;
+    gather *whole = gather_create(self->client, 0, node_count + extra_parts, merge);
+    for (size_t i = 0; i < node_count; i++) {
+        node *target = self->pool->nodes[i];
+        link_send(call_link(self, target), self->parsed->encoded, gather_receive, whole,
+                  gather_add_part(whole, target));
+    }
+    return whole;
 }

@@ -1,8 +1,12 @@
 #include "proxy/redis/dispatch.h"
 
+#include "proxy/redis/learn.h"
 #include "proxy/redis/routes.h"
+#include "proxy/redis/transaction.h"
+#include "proxy/redis/watch.h"
 
 #include <ctype.h>
+#include <inttypes.h>
 #include <stdio.h>
 
 /* How much of a client's words Redis quotes in an error. */
@@ -15,49 +19,135 @@ static int quotable(bytes text, size_t room)
     return (int)(text.size < room ? text.size : room);
 }
 
-static void fail_unknown_command(call *self)
+static void describe_unknown(const call *self, error *why)
 {
-    char rest[QUOTED + sizeof "'' "] = "";
+    char words[QUOTED + sizeof "'' "] = "";
+    if (self->command) {
+        for (size_t i = 0; i < self->args[0].size && i < QUOTED; i++)
+            words[i] = (char)toupper((unsigned char)self->args[0].data[i]);
+        error_set(why, "ERR unknown subcommand '%.*s'. Try %s HELP.",
+                  quotable(self->args[1], QUOTED), self->args[1].data, words);
+        return;
+    }
     size_t used = 0;
     for (size_t i = 1; i < self->count && used < QUOTED; i++)
-        used += (size_t)snprintf(rest + used, sizeof rest - used, "'%.*s' ",
+        used += (size_t)snprintf(words + used, sizeof words - used, "'%.*s' ",
                                  quotable(self->args[i], QUOTED - used), self->args[i].data);
-    call_fail(self, "ERR unknown command '%.*s', with args beginning with: %s",
-              quotable(self->args[0], QUOTED), self->args[0].data, rest);
+    error_set(why, "ERR unknown command '%.*s', with args beginning with: %s",
+              quotable(self->args[0], QUOTED), self->args[0].data, words);
 }
 
-static void fail_unknown_subcommand(call *self)
+/* An error before a command is run also dooms the transaction that it was meant for. */
+static void reject(call *self, const error *why)
 {
-    char parent[QUOTED] = "";
-    for (size_t i = 0; i < self->args[0].size && i + 1 < sizeof parent; i++)
-        parent[i] = (char)toupper((unsigned char)self->args[0].data[i]);
-    call_fail(self, "ERR unknown subcommand '%.*s'. Try %s HELP.", quotable(self->args[1], QUOTED),
-              self->args[1].data, parent);
+    if (self->command && strcmp(self->command->name, "exec") == 0) {
+        transaction_discard(self->session);
+        watch_end(self->session);
+        const char *cause = why->message + (strncmp(why->message, "ERR ", 4) == 0 ? 4 : 0);
+        call_fail(self, "EXECABORT Transaction discarded because of: %s", cause);
+        return;
+    }
+    transaction_doom(self->session);
+    call_fail(self, "%s", why->message);
 }
 
+static void handle_unknown(call *self)
+{
+    session *sender = self->session;
+    /* A web page can make a browser send an HTTP request whose body is Redis commands. */
+    if (bytes_is_word(self->args[0], "post") || bytes_is_word(self->args[0], "host:")) {
+        log_warning("closing client %" PRIu64 ": it sent an HTTP request", self->client->id);
+        client_close(self->client, "HTTP");
+        return;
+    }
+    lookup outcome = sender->lookup;
+    sender->lookup = LOOKUP_NONE;
+    if (outcome == LOOKUP_FAILED) {
+        transaction_doom(sender);
+    } else if (outcome == LOOKUP_UNKNOWN || !sender->authenticated || !learn_ask(self)) {
+        error why;
+        describe_unknown(self, &why);
+        reject(self, &why);
+    }
+}
+
+/* On failure, leaves the known parent of an unknown subcommand, or NULL, in the call. */
 static inline bool identify(call *self)
 {
-    self->command = command_find(self->args[0]);
-    if (!self->command) {
-        fail_unknown_command(self);
-        return false;
-    }
-    if (self->command->subcommand_count > 0 && self->count > 1) {
-        self->command = command_find_subcommand(self->command, self->args[1]);
-        if (!self->command) {
-            fail_unknown_subcommand(self);
-            return false;
-        }
-    }
-    if (!command_accepts(self->command, self->count)) {
-        call_fail_arity(self);
-        return false;
-    }
+    const command *found = command_find(self->args[0]);
+    self->command = found;
+    if (found && found->subcommand_count > 0 && self->count > 1)
+        found = command_find_subcommand(found, self->args[1]);
+    /* An outcome that the client waited for stands, whatever others have learned since. */
+    if (!found && self->session->lookup == LOOKUP_NONE)
+        found = learn_find(self);
+    if (found)
+        self->command = found;
+    return found != NULL;
+}
+
+void dispatch_identify(call *self)
+{
+    identify(self);
+}
+
+static bool is_permitted(const call *self, const route *way, error *why)
+{
+    const char *name = self->command->name;
+    if (!way->handler)
+        return way->reason_is_reply
+                   ? error_set(why, "%s", way->summary)
+                   : error_set(why, "ERR '%s' is refused by ringproxy: %s", name, way->summary);
+    if (way->needs & ~self->pool->config->allow)
+        return error_set(why,
+                         "ERR '%s' acts on every node, and is refused unless the pool's settings "
+                         "name it: allow = %.*s",
+                         name, (int)strcspn(name, "|"), name);
     return true;
+}
+
+static inline bool is_admitted(const call *self, const route *way, error *why)
+{
+    const session *sender = self->session;
+    const command *known = self->command;
+    if (!command_accepts(known, self->count))
+        return error_set(why, "ERR wrong number of arguments for '%s' command", known->name);
+    if (!sender->authenticated && !(known->flags & COMMAND_NO_AUTH) && self->pool->config->password)
+        return error_set(why, "NOAUTH Authentication required.");
+    if (sender->subscriber && !sender->mode.resp3 && !way->while_subscribed)
+        return error_set(why,
+                         "ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / "
+                         "QUIT / RESET are allowed in this context",
+                         known->name);
+    if (sender->transaction && (way->in_multi == MULTI_REFUSED || known->flags & COMMAND_NO_MULTI))
+        return error_set(why, "ERR Command not allowed inside a transaction");
+    return (way->handler && !way->needs) || is_permitted(self, way, why);
 }
 
 void dispatch(call *self)
 {
-    if (identify(self))
-        route_of(self->command)->handler(self);
+    if (!identify(self)) {
+        handle_unknown(self);
+        return;
+    }
+    self->session->last_command = self->command;
+    const route *way = route_of(self->command);
+    error why;
+    if (!is_admitted(self, way, &why))
+        reject(self, &why);
+    else if (self->session->transaction && way->in_multi != MULTI_IMMEDIATE)
+        transaction_queue(self, way);
+    else
+        way->handler(self);
+}
+
+void dispatch_queued(call *self)
+{
+    identify(self);
+    const route *way = route_of(self->command);
+    error why;
+    if (is_permitted(self, way, &why))
+        way->handler(self);
+    else
+        call_fail(self, "%s", why.message);
 }

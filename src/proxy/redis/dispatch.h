@@ -1,7 +1,13 @@
-/* From a parsed command to its handler. */
+/* From a parsed command to its handler, through the checks that Redis makes first. */
 #pragma once
 
 #include "proxy/redis/call.h"
 
 /* `self` has at least one argument; its command is looked up here. */
 void dispatch(call *self);
+
+/* Looks up the command of a call that has passed dispatch before. */
+void dispatch_identify(call *self);
+
+/* Runs a command that a transaction queued. */
+void dispatch_queued(call *self);

@@ -1,5 +1,6 @@
 #include "proxy/redis/info.h"
 
+#include "proxy/redis/facts.h"
 #include "proxy/worker.h"
 #include "proxy/worker_group.h"
 
@@ -10,6 +11,7 @@ typedef struct report {
     const pool *pool;
     worker_group *workers;
     proxy_status status;
+    const server_facts *facts;
     buffer text;
 } report;
 
@@ -27,9 +29,13 @@ static void line(report *self, const char *format, ...)
 static void write_server(report *self)
 {
     uint64_t uptime = (loop_now(self->pool->loop) - self->status.started_at) / 1000;
+    line(self, "redis_version:%s", self->facts->version);
+    line(self, "redis_mode:standalone");
+    line(self, "arch_bits:%zu", 8 * sizeof(void *));
     line(self, "ringproxy_version:" RINGPROXY_VERSION);
     line(self, "process_id:%d", getpid());
     line(self, "uptime_in_seconds:%" PRIu64, uptime);
+    line(self, "uptime_in_days:%" PRIu64, uptime / (24 * 60 * 60));
     line(self, "threads:%zu", worker_group_size(self->workers));
     line(self, "io_uring:%d", self->pool->loop->batch != NULL);
 }
@@ -45,6 +51,31 @@ static void write_clients(report *self)
     }
     line(self, "\r\nconnected_clients:%zu", total);
     line(self, "maxclients:%" PRIu64, self->status.max_clients);
+}
+
+static void write_memory(report *self)
+{
+    size_t resident = 0;
+    uv_resident_set_memory(&resident);
+    line(self, "used_memory:%zu", resident);
+    line(self, "used_memory_human:%.2fM", (double)resident / (1 << 20));
+    line(self, "maxmemory_policy:%s", self->facts->eviction_policy);
+}
+
+static void write_persistence(report *self)
+{
+    line(self, "loading:0");
+}
+
+static void write_replication(report *self)
+{
+    line(self, "role:master");
+    line(self, "connected_slaves:0");
+}
+
+static void write_cluster(report *self)
+{
+    line(self, "cluster_enabled:0");
 }
 
 static void write_ring(report *self)
@@ -65,10 +96,15 @@ static void write_ring(report *self)
 static const struct section {
     const char *title;
     void (*write)(report *self);
+    bool needs_facts;
 } SECTIONS[] = {
-    {"Server", write_server},
-    {"Clients", write_clients},
-    {"Ring", write_ring},
+    {"Server", write_server, true},
+    {"Clients", write_clients, false},
+    {"Memory", write_memory, true},
+    {"Persistence", write_persistence, false},
+    {"Replication", write_replication, false},
+    {"Cluster", write_cluster, false},
+    {"Ring", write_ring, false},
 };
 
 static bool is_wanted(const call *self, const struct section *part)
@@ -85,13 +121,20 @@ static bool is_wanted(const call *self, const struct section *part)
 void info_answer(call *self)
 {
     worker_group *workers = self->pool->worker->group;
-    report answer = {self->pool, workers, worker_group_status(workers), {0}};
+    report answer = {self->pool, workers, worker_group_status(workers), NULL, {0}};
+    for (const struct section *part = SECTIONS; part < SECTIONS + COUNT_OF(SECTIONS); part++) {
+        if (!part->needs_facts || !is_wanted(self, part))
+            continue;
+        answer.facts = facts_for(self);
+        if (!answer.facts)
+            return;
+    }
     for (const struct section *part = SECTIONS; part < SECTIONS + COUNT_OF(SECTIONS); part++) {
         if (!is_wanted(self, part))
             continue;
         line(&answer, "%s# %s", buffer_size(&answer.text) ? "\r\n" : "", part->title);
         part->write(&answer);
     }
-    resp_write_bulk(call_answer(self), buffer_bytes(&answer.text));
+    resp_write_verbatim(call_answer(self), buffer_bytes(&answer.text), self->session->mode.resp3);
     buffer_deinit(&answer.text);
 }

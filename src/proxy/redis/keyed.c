@@ -10,11 +10,9 @@ void keyed_forward_one(call *self)
 
 void keyed_forward(call *self)
 {
-    node *owner = call_common_owner(self, call_keys(self));
+    node *owner = call_sole_owner(self);
     if (owner)
         call_forward(self, owner);
-    else
-        call_fail_cross_node(self);
 }
 
 /* A pattern's keys have a known owner only if its tag is complete before the first star. */
@@ -40,12 +38,25 @@ void keyed_sort(call *self)
         call_fail_cross_node(self);
 }
 
-void keyed_stream_read(call *self)
+static void forward_unless_confined(call *self, bool names_database)
 {
-    if (command_stream_read(self->args, self->count).block_at)
-        call_fail(self, "ERR BLOCK is not supported through the proxy");
+    if (names_database && self->pool->config->backend_db)
+        call_fail(self, "ERR DB index is out of range: backend_db confines this pool to one");
     else
         keyed_forward(self);
+}
+
+void keyed_copy(call *self)
+{
+    bool names_database = false;
+    for (size_t i = 3; i < self->count; i++)
+        names_database |= bytes_is_word(self->args[i], "db");
+    forward_unless_confined(self, names_database);
+}
+
+void keyed_move(call *self)
+{
+    forward_unless_confined(self, true);
 }
 
 /* Each key comes with `stride` arguments, itself included. Their encodings are copied as they are

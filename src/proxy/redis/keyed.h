@@ -9,7 +9,10 @@ call_handler keyed_forward_one;
 /* To the one owner of all keys, or -CROSSSLOT. */
 call_handler keyed_forward;
 call_handler keyed_sort;
-call_handler keyed_stream_read;
+
+/* COPY and MOVE, which must not leave a pool that is confined to one database. */
+call_handler keyed_copy;
+call_handler keyed_move;
 
 /* One command for each node that owns some of the keys, and their replies merged. */
 call_handler keyed_mget;

@@ -14,3 +14,15 @@ gather_merge merge_sum;
 
 /* An array with one element for each key, in the order of the keys. */
 gather_merge merge_by_key;
+
+/* The elements of all arrays. */
+gather_merge merge_concatenate;
+
+/* For arrays of one shape: the sums of their integers, and the first array's other elements. */
+gather_merge merge_column_sums;
+
+/* For arrays of 0 and 1: 1 where every array has it. */
+gather_merge merge_column_all;
+
+/* Unlike the others: the first reply that is no error, if there is one. */
+gather_merge merge_any_success;

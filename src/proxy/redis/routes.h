@@ -1,11 +1,30 @@
-/* What the proxy does with each command. */
+/* What the proxy does with each command. docs/commands.md is generated from this table. */
 #pragma once
 
 #include "proxy/redis/call.h"
 
+/* What happens to a command between MULTI and EXEC. */
+typedef enum multi_rule {
+    MULTI_QUEUED,    /* at once -CROSSSLOT, if its keys lie on several nodes */
+    MULTI_SPLITS,    /* queued wherever its keys lie */
+    MULTI_STATEFUL,  /* queued; it changes the session, which an abort must undo */
+    MULTI_IMMEDIATE, /* run, not queued */
+    MULTI_REFUSED,
+} multi_rule;
+
 typedef struct route {
-    const char *commands; /* names, separated by spaces */
-    call_handler *handler;
+    const char *commands;  /* names, separated by spaces; "parent|*" for all subcommands */
+    call_handler *handler; /* NULL if the commands are refused */
+    const char *summary;   /* what happens, or why they are refused */
+    multi_rule in_multi;
+    unsigned needs; /* of permission */
+    bool while_subscribed;
+    bool reason_is_reply; /* the summary is the whole error, as a lone Redis gives it */
 } route;
 
 const route *route_of(const command *known);
+
+/* Every row, in the order of the documentation. The last is for commands that no row names and
+ * whose keys give no route. */
+extern const route ROUTES[];
+extern const size_t ROUTE_COUNT;

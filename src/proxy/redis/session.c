@@ -1,8 +1,12 @@
 #include "proxy/redis/session.h"
 
 #include "proxy/redis/backend.h"
+#include "proxy/redis/blocking.h"
 #include "proxy/redis/dispatch.h"
 #include "proxy/redis/state.h"
+#include "proxy/redis/subscriber.h"
+#include "proxy/redis/transaction.h"
+#include "proxy/redis/watch.h"
 
 static bool take(client *base)
 {
@@ -31,8 +35,55 @@ static bool take(client *base)
     return true;
 }
 
+void session_reset(session *self)
+{
+    transaction_discard(self);
+    watch_end(self);
+    subscriber_destroy(self->subscriber);
+    free(self->name);
+    self->name = NULL;
+    self->mode = (link_mode){0};
+    self->authenticated = !self->client.pool->config->password;
+}
+
+static void on_open(client *base)
+{
+    session_reset((session *)base);
+}
+
+static void on_reroute(client *base)
+{
+    session *self = (session *)base;
+    if (self->mode.database >= pool_databases(base->pool)) {
+        client_close(base, "its database is no longer offered");
+        return;
+    }
+    watch_review(self);
+    blocking_review(self);
+    if (self->subscriber)
+        subscriber_follow_topology(self->subscriber);
+}
+
+static void on_ending(client *base)
+{
+    blocking_review((session *)base);
+}
+
+static void on_close(client *base)
+{
+    session *self = (session *)base;
+    blocking_abandon(self);
+    session_reset(self);
+    free(self->library_name);
+    free(self->library_version);
+}
+
 const dialect REDIS_DIALECT = {
     .client_size = sizeof(session),
     .take = take,
     .write_error = redis_write_error,
+    .on_open = on_open,
+    .on_reroute = on_reroute,
+    .on_ending = on_ending,
+    .on_close = on_close,
 };

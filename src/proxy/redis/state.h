@@ -3,11 +3,19 @@
 
 #include "protocol/command_keys.h"
 #include "protocol/resp_request.h"
+#include "proxy/redis/facts.h"
 
 typedef struct redis_state {
     /* Scratch for the command that is being dispatched. */
     resp_request parsed;
     key_list keys;
+
+    server_facts facts;
+    table learned; /* of command_info, by lower-case name */
+
+    table evaluated; /* digests of the scripts that this worker has put in the store */
+    uint64_t evaluated_epoch;
+    bool asked_for_functions;
 } redis_state;
 
 redis_state *redis_state_create(void);

@@ -1,0 +1,39 @@
+#include "proxy/redis/ring.h"
+
+void ring_locate(call *self)
+{
+    resp_write_string(call_answer(self), pool_owner(self->pool, self->args[2])->name);
+}
+
+void ring_nodes(call *self)
+{
+    const pool_config *settings = self->pool->config;
+    buffer *out = call_answer(self);
+    resp_write_array(out, settings->node_count);
+    for (size_t i = 0; i < settings->node_count; i++) {
+        resp_write_map(out, 4, self->session->mode.resp3);
+        resp_write_string(out, "name");
+        resp_write_string(out, settings->nodes[i].name);
+        resp_write_string(out, "address");
+        resp_write_string(out, settings->nodes[i].address.text);
+        resp_write_string(out, "weight");
+        resp_write_integer(out, settings->nodes[i].placed.weight);
+        resp_write_string(out, "state");
+        resp_write_string(out, self->pool->nodes[i]->failing ? "down" : "up");
+    }
+}
+
+void ring_help(call *self)
+{
+    static const char *const lines[] = {
+        "RING <subcommand> [<arg> ...]. Subcommands are:",
+        "LOCATE <key>",
+        "    The name of the node that owns <key>.",
+        "NODES",
+        "    The name, address, weight and state of each node.",
+    };
+    buffer *out = call_answer(self);
+    resp_write_array(out, COUNT_OF(lines));
+    for (size_t i = 0; i < COUNT_OF(lines); i++)
+        buffer_printf(out, "+%s\r\n", lines[i]);
+}

@@ -1,0 +1,173 @@
+#include "proxy/redis/scripting.h"
+
+#include "proxy/redis/keyed.h"
+#include "proxy/redis/merge.h"
+#include "proxy/redis/script_store.h"
+#include "proxy/redis/state.h"
+
+#include <ctype.h>
+#include <xxhash.h>
+
+enum {
+    MOST_REMEMBERED = 4096
+};
+
+/* Empties a set of scripts that is too large, or dates from before a SCRIPT FLUSH. */
+static void refresh(table *remembered, uint64_t *epoch, const script_store *store)
+{
+    uint64_t current = script_store_epoch(store);
+    if (*epoch != current || remembered->count >= MOST_REMEMBERED)
+        table_deinit(remembered, NULL);
+    *epoch = current;
+}
+
+/* A node that is loading or busy has not taken what it was sent. ERR means that it has it already,
+ * or never will. */
+static void on_supplied(void *context, size_t tag, node_reply *reply)
+{
+    (void)tag;
+    node_link *link = context;
+    if (resp_is_error(reply->data) && !bytes_start_with(reply->data, BYTES("-ERR"))) {
+        table_deinit(&link->scripts, NULL);
+        link->functions_version = 0;
+    }
+}
+
+static void supply_script(call *self, node *target, bytes sha)
+{
+    if (sha.size != SCRIPT_SHA_SIZE)
+        return;
+    char lower[SCRIPT_SHA_SIZE];
+    for (size_t i = 0; i < sha.size; i++)
+        lower[i] = (char)tolower((unsigned char)sha.data[i]);
+    sha.data = lower;
+
+    node_link *link = call_carrier(self, target);
+    refresh(&link->scripts, &link->scripts_epoch, self->pool->scripts);
+    if (!table_find(&link->scripts, sha) &&
+        script_store_write_load(self->pool->scripts, sha, link_output(link))) {
+        table_put(&link->scripts, sha);
+        link_expect(link, on_supplied, link, 0);
+    }
+}
+
+/* A lone Redis knows a script by its SHA once it has run it, so every node must. */
+void scripting_eval(call *self)
+{
+    redis_state *state = self->pool->redis;
+    XXH128_hash_t digest = XXH3_128bits(self->args[1].data, self->args[1].size);
+    refresh(&state->evaluated, &state->evaluated_epoch, self->pool->scripts);
+    table_entry *seen = table_put(&state->evaluated, (bytes){(const char *)&digest, sizeof digest});
+    if (!seen->value)
+        script_store_add(self->pool->scripts, self->args[1], false);
+    seen->value = seen;
+    keyed_forward(self);
+}
+
+void scripting_evalsha(call *self)
+{
+    node *owner = call_sole_owner(self);
+    if (!owner)
+        return;
+    supply_script(self, owner, self->args[1]);
+    call_forward(self, owner);
+}
+
+void scripting_load(call *self)
+{
+    script_store_add(self->pool->scripts, self->args[2], true);
+    /* A node that is down gets it when it returns. */
+    call_broadcast(self, merge_any_success, 0);
+}
+
+void scripting_exists(call *self)
+{
+    for (size_t n = 0; n < self->pool->config->node_count; n++)
+        for (size_t i = 2; i < self->count; i++)
+            supply_script(self, self->pool->nodes[n], self->args[i]);
+    call_broadcast(self, merge_column_all, 0);
+}
+
+void scripting_flush(call *self)
+{
+    if (self->count == 2 || (self->count == 3 && (bytes_is_word(self->args[2], "sync") ||
+                                                  bytes_is_word(self->args[2], "async"))))
+        script_store_flush(self->pool->scripts);
+    call_broadcast(self, merge_first, 0);
+}
+
+void scripting_kill(call *self)
+{
+    call_broadcast(self, merge_any_success, 0);
+}
+
+static void ask_for_listing(pool *owner, node_link *link, reply_handler *handler, void *context,
+                            size_t tag)
+{
+    script_store_begin_change(owner->scripts);
+    RESP_COMMAND(link_output(link), BYTES("FUNCTION"), BYTES("LIST"), BYTES("WITHCODE"));
+    link_expect(link, handler, context, tag);
+}
+
+static void on_first_listing(void *context, size_t tag, node_reply *reply)
+{
+    (void)tag;
+    pool *owner = context;
+    bool outdated = script_store_functions_version(owner->scripts) > 0;
+    script_store_end_change(owner->scripts, outdated ? BYTES("") : reply->data);
+    owner->redis->asked_for_functions = !reply->failed;
+}
+
+static void supply_functions(call *self, node *target)
+{
+    pool *owner = self->pool;
+    uint64_t version = script_store_functions_version(owner->scripts);
+    /* Libraries may have been loaded before this process started. */
+    if (version == 0 && !owner->redis->asked_for_functions) {
+        owner->redis->asked_for_functions = true;
+        ask_for_listing(owner, node_shared_link(pool_home(owner), (link_mode){0}), on_first_listing,
+                        owner, 0);
+    }
+    node_link *link = call_carrier(self, target);
+    if (link->functions_version == version)
+        return;
+    size_t count =
+        script_store_write_functions(owner->scripts, link_output(link), &link->functions_version);
+    while (count-- > 0)
+        link_expect(link, on_supplied, link, 0);
+}
+
+void scripting_fcall(call *self)
+{
+    node *owner = call_sole_owner(self);
+    if (!owner)
+        return;
+    supply_functions(self, owner);
+    call_forward(self, owner);
+}
+
+void scripting_ask_functions(call *self)
+{
+    node *home = call_home(self);
+    supply_functions(self, home);
+    call_forward(self, home);
+}
+
+/* The listing is the last part of the change, so the store has it before the client is answered. */
+static void on_listing_after_change(void *context, size_t tag, node_reply *reply)
+{
+    gather *whole = context;
+    script_store_end_change(whole->context, reply->data);
+    gather_receive(whole, tag, &(node_reply){.data = RESP_OK});
+}
+
+void scripting_change_functions(call *self)
+{
+    for (size_t i = 0; i < self->pool->config->node_count; i++)
+        supply_functions(self, self->pool->nodes[i]);
+    gather *whole = call_broadcast(self, merge_first, 1);
+    whole->context = self->pool->scripts;
+    node *home = call_home(self);
+    ask_for_listing(self->pool, call_link(self, home), on_listing_after_change, whole,
+                    gather_add_part(whole, home));
+}

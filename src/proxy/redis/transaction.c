@@ -1,0 +1,126 @@
+#include "proxy/redis/transaction.h"
+
+#include "proxy/redis/dispatch.h"
+#include "proxy/redis/watch.h"
+
+typedef struct transaction {
+    buffer commands;
+    size_t count;
+    bool doomed;
+    bool stateful;
+} transaction;
+
+void transaction_multi(call *self)
+{
+    if (self->session->transaction) {
+        call_fail(self, "ERR MULTI calls can not be nested");
+        return;
+    }
+    self->session->transaction = NEW(transaction);
+    buffer_append(call_answer(self), RESP_OK);
+}
+
+void transaction_doom(session *owner)
+{
+    if (!owner->transaction)
+        return;
+    owner->transaction->doomed = true;
+    buffer_deinit(&owner->transaction->commands);
+}
+
+void transaction_discard(session *owner)
+{
+    transaction_doom(owner);
+    free(owner->transaction);
+    owner->transaction = NULL;
+}
+
+int64_t transaction_length(const session *owner)
+{
+    return owner->transaction ? (int64_t)owner->transaction->count : -1;
+}
+
+void transaction_queue(call *self, const route *way)
+{
+    transaction *queue = self->session->transaction;
+    if (way->in_multi != MULTI_SPLITS && !call_sole_owner(self)) {
+        transaction_doom(self->session);
+    } else if (buffer_size(&queue->commands) + self->parsed->encoded.size >
+               self->pool->config->max_input_buffer) {
+        transaction_doom(self->session);
+        call_fail(self, "ERR the transaction is larger than max_input_buffer");
+    } else {
+        if (!queue->doomed)
+            buffer_append(&queue->commands, self->parsed->encoded);
+        queue->count++;
+        queue->stateful |= way->in_multi == MULTI_STATEFUL;
+        buffer_append(call_answer(self), BYTES("+QUEUED\r\n"));
+    }
+}
+
+void transaction_cancel(call *self)
+{
+    if (!self->session->transaction) {
+        call_fail(self, "ERR DISCARD without MULTI");
+        return;
+    }
+    transaction_discard(self->session);
+    watch_cancel(self);
+}
+
+/* Takes the first command off `rest`. */
+static call next_call(session *owner, resp_request *parsed, bytes *rest)
+{
+    resp_request_reparse(parsed, *rest);
+    *rest = bytes_after(*rest, parsed->consumed);
+    return call_of(owner, parsed);
+}
+
+/* The owner of the first key, which the commands without a key then join. */
+static node *find_anchor(session *owner, resp_request *parsed)
+{
+    for (bytes rest = buffer_bytes(&owner->transaction->commands); rest.size > 0;) {
+        call queued = next_call(owner, parsed, &rest);
+        dispatch_identify(&queued);
+        const key_list *keys = call_keys(&queued);
+        if (keys->count > 0)
+            return pool_owner(queued.pool, keys->keys[0]);
+    }
+    return NULL;
+}
+
+static void run(session *owner)
+{
+    const transaction *queue = owner->transaction;
+    resp_request parsed = {0};
+    execution *recording = execution_create(owner, watch_take_link(owner),
+                                            find_anchor(owner, &parsed), queue->stateful);
+    for (bytes rest = buffer_bytes(&queue->commands); rest.size > 0;) {
+        call queued = next_call(owner, &parsed, &rest);
+        queued.recording = recording;
+        dispatch_queued(&queued);
+    }
+    execution_send(recording, queue->count);
+    resp_request_deinit(&parsed);
+}
+
+void transaction_exec(call *self)
+{
+    session *owner = self->session;
+    if (!owner->transaction) {
+        call_fail(self, "ERR EXEC without MULTI");
+        return;
+    }
+    /* These go over links of their own, which keep no order with the shared ones. */
+    if ((owner->watch || owner->transaction->stateful) && call_await_replies(self))
+        return;
+
+    if (owner->transaction->doomed)
+        call_fail(self, "EXECABORT Transaction discarded because of previous errors.");
+    else if (watch_is_broken(owner))
+        resp_write_null_array(call_answer(self), owner->mode.resp3);
+    else
+        run(owner);
+    transaction_discard(owner);
+    watch_end(owner);
+}

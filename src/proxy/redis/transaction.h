@@ -1,0 +1,17 @@
+/* MULTI. Commands are queued in the proxy, and reach the nodes only with EXEC. */
+#pragma once
+
+#include "proxy/redis/routes.h"
+
+call_handler transaction_multi;
+call_handler transaction_cancel;
+call_handler transaction_exec;
+
+void transaction_queue(call *self, const route *way);
+
+/* These do nothing outside a transaction. After doom, EXEC runs nothing. */
+void transaction_doom(session *owner);
+void transaction_discard(session *owner);
+
+/* The number of queued commands, or -1 outside a transaction. */
+int64_t transaction_length(const session *owner);

@@ -1,0 +1,102 @@
+#include "proxy/redis/watch.h"
+
+#include "proxy/redis/backend.h"
+
+typedef struct watch {
+    node_link *link; /* NULL once broken */
+    table keys;
+} watch;
+
+static void on_lost(void *context, node_link *link)
+{
+    (void)link;
+    ((watch *)context)->link = NULL;
+}
+
+static void give_up_link(watch *self)
+{
+    if (!self->link)
+        return;
+    RESP_COMMAND(link_output(self->link), BYTES("UNWATCH"));
+    link_expect(self->link, link_ignore_reply, NULL, 0);
+    node_return_link(self->link);
+    self->link = NULL;
+}
+
+void watch_end(session *owner)
+{
+    watch *self = owner->watch;
+    if (!self)
+        return;
+    give_up_link(self);
+    table_deinit(&self->keys, NULL);
+    free(self);
+    owner->watch = NULL;
+}
+
+void watch_review(session *owner)
+{
+    watch *self = owner->watch;
+    if (!self)
+        return;
+    TABLE_EACH (entry, &self->keys)
+        if (self->link && pool_owner(owner->client.pool, entry->key) != self->link->node)
+            give_up_link(self);
+}
+
+bool watch_is_broken(const session *owner)
+{
+    const watch *self = owner->watch;
+    return self && (!self->link || self->link->mode.resp3 != owner->mode.resp3);
+}
+
+node_link *watch_take_link(session *owner)
+{
+    if (!owner->watch)
+        return NULL;
+    node_link *link = owner->watch->link;
+    link->borrower = (link_borrower){0};
+    owner->watch->link = NULL;
+    watch_end(owner);
+    return link;
+}
+
+static void add_keys(call *self, node *target)
+{
+    session *owner = self->session;
+    if (!owner->watch) {
+        owner->watch = NEW(watch);
+        owner->watch->link = node_borrow_link(
+            target, owner->mode, (link_borrower){.on_lost = on_lost, .context = owner->watch});
+    }
+    node_link *link = owner->watch->link;
+    if (!link) {
+        buffer_append(call_answer(self), RESP_OK);
+    } else if (link->node != target) {
+        call_fail_cross_node(self);
+    } else {
+        for (size_t i = 1; i < self->count; i++)
+            table_put(&owner->watch->keys, self->args[i]);
+        redis_select(link, owner->mode.database);
+        link_send(link, self->parsed->encoded, request_relay, request_begin(self->client), 0);
+        /* The reads that follow go over another link, and must not come before the watch. */
+        client_await_replies(self->client);
+    }
+}
+
+void watch_keys(call *self)
+{
+    if (self->session->transaction) {
+        call_fail(self, "ERR WATCH inside MULTI is not allowed");
+    } else if (!call_await_replies(self)) {
+        node *target = call_sole_owner(self);
+        if (target)
+            add_keys(self, target);
+    }
+}
+
+void watch_cancel(call *self)
+{
+    watch_end(self->session);
+    buffer_append(call_answer(self), RESP_OK);
+}
