@@ -22,12 +22,12 @@ static void write_row(buffer *page, const setting *row)
                   row->needs_restart ? " A change needs a restart." : "");
 }
 
-static void write_table(buffer *page, const char *title, const setting_table *table)
+static void write_table(buffer *page, const char *title, const setting_table *settings)
 {
     buffer_printf(page, "\n### %s\n\n| Name | Default | Values | Meaning |\n|---|---|---|---|\n",
                   title);
-    for (size_t i = 0; i < table->count; i++)
-        write_row(page, &table->rows[i]);
+    for (size_t i = 0; i < settings->count; i++)
+        write_row(page, &settings->rows[i]);
 }
 
 static void write_settings(buffer *page)

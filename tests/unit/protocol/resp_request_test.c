@@ -52,10 +52,11 @@ Test(resp_request, random_requests_cut_anywhere_come_back_whole)
 
 Test(resp_request, an_inline_command_is_encoded_as_an_array)
 {
-    cr_assert_eq(parse("set \"a\\x41\\n\"  'b\\'\\n'\nrest"), SCAN_COMPLETE);
+    const char *input = "set \"a\\x41\\n\"  'b\\'\\n'\nrest";
+    cr_assert_eq(parse(input), SCAN_COMPLETE);
     cr_assert(
         bytes_equal(parsed.encoded, BYTES("*3\r\n$3\r\nset\r\n$3\r\naA\n\r\n$4\r\nb'\\n\r\n")));
-    cr_assert_eq(parsed.consumed, 24);
+    cr_assert_str_eq(input + parsed.consumed, "rest");
 }
 
 Test(resp_request, a_header_over_a_limit_is_refused_before_its_body)
