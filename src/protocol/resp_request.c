@@ -13,7 +13,7 @@ enum {
     KEPT_CAPACITY = 1 << 16,
 };
 
-static const resp_limits NO_LIMITS = {INT64_MAX, INT64_MAX, INT64_MAX};
+static const resp_limits NO_LIMITS = {INT64_MAX, INT64_MAX, INT64_MAX, false};
 
 void resp_request_deinit(resp_request *self)
 {
@@ -25,6 +25,13 @@ void resp_request_deinit(resp_request *self)
 static scan_status invalid(resp_request *self, const char *problem)
 {
     snprintf(self->problem, sizeof self->problem, "%s", problem);
+    return SCAN_INVALID;
+}
+
+static scan_status bad_length(resp_request *self, const char *of, bool before_auth)
+{
+    snprintf(self->problem, sizeof self->problem, "%s %s length",
+             before_auth ? "unauthenticated" : "invalid", of);
     return SCAN_INVALID;
 }
 
@@ -83,7 +90,8 @@ static inline scan_status scan_argument(resp_request *self, bytes input, size_t 
     if (status == SCAN_INCOMPLETE)
         return status;
     if (status == SCAN_INVALID || (uint64_t)length > limits->value_size)
-        return invalid(self, "invalid bulk length");
+        return bad_length(self, "bulk",
+                          limits->before_auth && status != SCAN_INVALID && length > 0);
     if (input.size - body < (size_t)length + 2)
         return SCAN_INCOMPLETE;
     if (memcmp(input.data + body + length, "\r\n", 2) != 0)
@@ -125,7 +133,7 @@ static scan_status parse_array(resp_request *self, scan_progress *progress, byte
     if (status == SCAN_INCOMPLETE)
         return status;
     if (status == SCAN_INVALID || count > (int64_t)limits->arguments)
-        return invalid(self, "invalid multibulk length");
+        return bad_length(self, "multibulk", limits->before_auth && status != SCAN_INVALID);
     *progress = (scan_progress){at, count > 0 ? (uint64_t)count : 0};
     return scan_arguments(self, progress, input, limits);
 }

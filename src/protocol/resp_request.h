@@ -12,6 +12,7 @@ typedef struct resp_limits {
     uint64_t value_size;
     uint64_t arguments;
     uint64_t inline_size;
+    bool before_auth; /* they are that low for this reason, and the error says so */
 } resp_limits;
 
 /* One parsed request. All zeros to begin with; reuse it, and it stops allocating. Its views last

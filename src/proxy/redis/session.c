@@ -8,12 +8,26 @@
 #include "proxy/redis/transaction.h"
 #include "proxy/redis/watch.h"
 
+/* As in Redis: enough for HELLO, and too little for a stranger to fill our memory. */
+enum {
+    VALUE_SIZE_BEFORE_AUTH = 16384,
+    ARGUMENTS_BEFORE_AUTH = 10,
+};
+
+static inline resp_limits limits_of(const session *self)
+{
+    const pool_config *settings = self->client.pool->config;
+    if (!self->authenticated && settings->password)
+        return (resp_limits){VALUE_SIZE_BEFORE_AUTH, ARGUMENTS_BEFORE_AUTH,
+                             settings->max_inline_size, true};
+    return (resp_limits){settings->max_value_size, settings->max_arguments,
+                         settings->max_inline_size, false};
+}
+
 static bool take(client *base)
 {
     session *self = (session *)base;
-    const pool_config *settings = base->pool->config;
-    resp_limits limits = {settings->max_value_size, settings->max_arguments,
-                          settings->max_inline_size};
+    resp_limits limits = limits_of(self);
     resp_request *parsed = &base->pool->redis->parsed;
     buffer *in = &base->stream.in;
 

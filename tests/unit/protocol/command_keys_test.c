@@ -7,7 +7,7 @@
 static void expect_keys(const char *line, const char *expected)
 {
     resp_request parsed = {0};
-    resp_limits limits = {100, 100, 1000};
+    resp_limits limits = {100, 100, 1000, false};
     cr_assert_eq(resp_request_parse(&parsed, &(scan_progress){0}, bytes_of(line), &limits),
                  SCAN_COMPLETE);
     key_list found = {0};
