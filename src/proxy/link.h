@@ -42,11 +42,12 @@ typedef struct expectation {
 typedef struct link_mode {
     uint16_t database;
     bool resp3;
+    bool bare; /* logs in and no more, which even a busy node allows; for borrowed links only */
 } link_mode;
 
 static inline bool link_mode_equal(link_mode a, link_mode b)
 {
-    return a.database == b.database && a.resp3 == b.resp3;
+    return a.database == b.database && a.resp3 == b.resp3 && a.bare == b.bare;
 }
 
 /* Whoever has borrowed a link for its own use. */

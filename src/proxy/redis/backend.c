@@ -47,6 +47,9 @@ static size_t greet(const node_link *link, buffer *out)
                      bytes_of(settings->backend_password));
     else if (settings->backend_password)
         RESP_COMMAND(out, BYTES("AUTH"), bytes_of(settings->backend_password));
+    size_t logins = settings->backend_password != NULL;
+    if (link->mode.bare)
+        return logins;
     if (database)
         write_select(out, database);
     if (link->mode.resp3)
@@ -54,8 +57,7 @@ static size_t greet(const node_link *link, buffer *out)
     /* Last, so that check_greeting knows it. A blocked link is woken by its id. */
     if (link->borrowed)
         RESP_COMMAND(out, BYTES("CLIENT"), BYTES("ID"));
-    return (size_t)(settings->backend_password != NULL) + (database != 0) + link->mode.resp3 +
-           link->borrowed;
+    return logins + (database != 0) + link->mode.resp3 + link->borrowed;
 }
 
 static bool check_greeting(node_link *link, bytes reply, error *err)

@@ -96,9 +96,25 @@ void scripting_flush(call *self)
     call_broadcast(self, merge_first, 0);
 }
 
+/* On the shared link, it would wait behind the very script that it is to end. */
 void scripting_kill(call *self)
 {
-    call_broadcast(self, merge_any_success, 0);
+    if (self->recording) {
+        call_broadcast(self, merge_any_success, 0);
+        return;
+    }
+    if (call_await_replies(self))
+        return;
+    size_t node_count = self->pool->config->node_count;
+    gather *whole = gather_create(self->client, 0, node_count, merge_any_success);
+    for (size_t i = 0; i < node_count; i++) {
+        node *target = self->pool->nodes[i];
+        node_link *link = node_borrow_link(target, (link_mode){.bare = true}, (link_borrower){0});
+        link_send(link, self->parsed->encoded, gather_receive, whole,
+                  gather_add_part(whole, target));
+        node_discard_link(link);
+    }
+    client_await_replies(self->client);
 }
 
 static void ask_for_listing(pool *owner, node_link *link, reply_handler *handler, void *context,
