@@ -132,20 +132,35 @@ static void on_first_listing(void *context, size_t tag, node_reply *reply)
     bool outdated = script_store_functions_version(owner->scripts) > 0;
     script_store_end_change(owner->scripts, outdated ? BYTES("") : reply->data);
     owner->redis->asked_for_functions = !reply->failed;
+    owner->redis->heard_of_functions = true;
+    client_resume_all(&owner->redis->function_waiters);
+}
+
+/* Libraries may have been loaded before this process started. Returns true if the call has been
+ * postponed until a node has listed them. */
+static bool await_first_listing(call *self)
+{
+    pool *owner = self->pool;
+    redis_state *state = owner->redis;
+    if (script_store_functions_version(owner->scripts) > 0)
+        return false;
+    if (!state->asked_for_functions) {
+        state->asked_for_functions = true;
+        ask_for_listing(owner, node_shared_link(pool_home(owner), (link_mode){0}), on_first_listing,
+                        owner, 0);
+    }
+    if (state->heard_of_functions || self->recording)
+        return false;
+    client_suspend(self->client, &state->function_waiters);
+    self->leave_input = true;
+    return true;
 }
 
 static void supply_functions(call *self, node *target)
 {
     pool *owner = self->pool;
-    uint64_t version = script_store_functions_version(owner->scripts);
-    /* Libraries may have been loaded before this process started. */
-    if (version == 0 && !owner->redis->asked_for_functions) {
-        owner->redis->asked_for_functions = true;
-        ask_for_listing(owner, node_shared_link(pool_home(owner), (link_mode){0}), on_first_listing,
-                        owner, 0);
-    }
     node_link *link = call_carrier(self, target);
-    if (link->functions_version == version)
+    if (link->functions_version == script_store_functions_version(owner->scripts))
         return;
     size_t count =
         script_store_write_functions(owner->scripts, link_output(link), &link->functions_version);
@@ -156,7 +171,7 @@ static void supply_functions(call *self, node *target)
 void scripting_fcall(call *self)
 {
     node *owner = call_sole_owner(self);
-    if (!owner)
+    if (!owner || await_first_listing(self))
         return;
     supply_functions(self, owner);
     call_forward(self, owner);
@@ -164,6 +179,8 @@ void scripting_fcall(call *self)
 
 void scripting_ask_functions(call *self)
 {
+    if (await_first_listing(self))
+        return;
     node *home = call_home(self);
     supply_functions(self, home);
     call_forward(self, home);
@@ -179,6 +196,8 @@ static void on_listing_after_change(void *context, size_t tag, node_reply *reply
 
 void scripting_change_functions(call *self)
 {
+    if (await_first_listing(self))
+        return;
     for (size_t i = 0; i < self->pool->config->node_count; i++)
         supply_functions(self, self->pool->nodes[i]);
     gather *whole = call_broadcast(self, merge_first, 1);

@@ -4,6 +4,7 @@ redis_state *redis_state_create(void)
 {
     redis_state *self = NEW(redis_state);
     facts_init(&self->facts);
+    list_init(&self->function_waiters);
     return self;
 }
 

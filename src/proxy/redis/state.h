@@ -15,7 +15,8 @@ typedef struct redis_state {
 
     table evaluated; /* digests of the scripts that this worker has put in the store */
     uint64_t evaluated_epoch;
-    bool asked_for_functions;
+    bool asked_for_functions, heard_of_functions;
+    list function_waiters; /* clients, until the first answer or failure */
 } redis_state;
 
 redis_state *redis_state_create(void);
