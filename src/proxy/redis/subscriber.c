@@ -30,6 +30,7 @@ typedef struct change {
     bool confirmed, refused;
     buffer confirmations;
     buffer failure;
+    buffer older_messages; /* those of the held messages that are owed even after a failure */
 } change;
 
 struct subscriber {
@@ -77,18 +78,25 @@ const table *subscriber_topics(const subscriber *self, topic_kind kind)
 
 /* Messages */
 
-static void deliver(subscriber *self, bytes message)
+/* Feeds speak RESP2, in which a message differs only by its type. */
+static void write_message(const subscriber *self, buffer *out, bytes message)
+{
+    buffer_append(out, self->session->mode.resp3 ? BYTES(">") : BYTES("*"));
+    buffer_append(out, bytes_after(message, 1));
+}
+
+static void deliver(subscriber *self, topic_kind kind, bytes topic, bytes message)
 {
     client *reader = &self->session->client;
     change *pending = &self->pending;
     if (reader->stream.closing || reader->quitting)
         return;
     /* A message must not come before the confirmation of its subscription. */
-    buffer *out = pending->request && pending->subscribing ? &pending->confirmations
-                                                           : stream_output(&reader->stream);
-    /* Feeds speak RESP2, in which a message differs only by its type. */
-    buffer_append(out, self->session->mode.resp3 ? BYTES(">") : BYTES("*"));
-    buffer_append(out, bytes_after(message, 1));
+    bool held = pending->request && pending->subscribing;
+    buffer *out = held ? &pending->confirmations : stream_output(&reader->stream);
+    write_message(self, out, message);
+    if (held && (kind != pending->kind || !table_find(&pending->added, topic)))
+        write_message(self, &pending->older_messages, message);
     if (buffer_size(out) > reader->pool->config->max_subscriber_buffer) {
         log_warning("closing client %" PRIu64 ": its unread messages exceed max_subscriber_buffer",
                     reader->id);
@@ -104,10 +112,11 @@ static bool on_push(void *context, bytes reply)
     for (topic_kind kind = 0; kind < TOPIC_KINDS; kind++) {
         if (!bytes_equal(type, bytes_of(WORDS[kind].message)))
             continue;
+        bytes topic = resp_text(resp_next(&fields));
         /* What was published before an UNSUBSCRIBE took effect is still owed. */
         if ((self->pending.request && !self->pending.subscribing) ||
-            table_find(&self->topics[kind], resp_text(resp_next(&fields))))
-            deliver(self, reply);
+            table_find(&self->topics[kind], topic))
+            deliver(self, kind, topic, reply);
         return true;
     }
     return false;
@@ -278,12 +287,14 @@ static void finish_change(subscriber *self)
             unsubscribe_at_nodes(self, done.kind, entry->key, false);
         }
     }
+    buffer_append(&done.failure, buffer_bytes(&done.older_messages));
     buffer_append(request_output(done.request),
                   buffer_bytes(failed ? &done.failure : &done.confirmations));
     request_finish(done.request);
     table_deinit(&done.added, NULL);
     buffer_deinit(&done.confirmations);
     buffer_deinit(&done.failure);
+    buffer_deinit(&done.older_messages);
 
     size_t topics = 0;
     for (topic_kind kind = 0; kind < TOPIC_KINDS; kind++)
