@@ -197,6 +197,12 @@ void client_push_back(client *self, bytes message)
     client_wake(self);
 }
 
+void client_set_blocked(client *self, bool blocked)
+{
+    self->pool->worker->blocked_count += (size_t)(blocked - self->blocked);
+    self->blocked = blocked;
+}
+
 void client_reroute(client *self)
 {
     /* A key may now lie behind another link, even to the same server. A command sent there could

@@ -54,6 +54,8 @@ void client_resume_all(list *waiters);
 /* Puts a command in front of the input, to be dispatched next. No command may be half read. */
 void client_push_back(client *self, bytes message);
 
+void client_set_blocked(client *self, bool blocked);
+
 /* The pool has a new topology. */
 void client_reroute(client *self);
 

@@ -14,6 +14,7 @@ struct worker {
     size_t holds;
     task leave;
     atomic_size_t client_count; /* raised by the thread that accepts */
+    atomic_size_t blocked_count;
 };
 
 bool worker_init(worker *self, worker_group *group, size_t index, bool try_io_uring, error *err);

@@ -153,6 +153,14 @@ size_t worker_group_client_count(const worker_group *self, size_t worker_index)
     return atomic_load_explicit(&self->workers[worker_index].client_count, memory_order_relaxed);
 }
 
+size_t worker_group_blocked_count(const worker_group *self)
+{
+    size_t total = 0;
+    for (size_t i = 0; i < self->count; i++)
+        total += atomic_load_explicit(&self->workers[i].blocked_count, memory_order_relaxed);
+    return total;
+}
+
 /* Status */
 
 void worker_group_set_status(worker_group *self, const proxy_status *status)

@@ -38,6 +38,7 @@ void worker_group_destroy(worker_group *self);
 
 size_t worker_group_size(const worker_group *self);
 size_t worker_group_client_count(const worker_group *self, size_t worker_index);
+size_t worker_group_blocked_count(const worker_group *self);
 proxy_status worker_group_status(worker_group *self);
 
 /* Calls `visit` on every worker's thread, at the same time, and then `done` on `origin`. A worker

@@ -41,7 +41,7 @@ static blocking *blocking_create(const call *self)
 static void blocking_destroy(blocking *self)
 {
     self->owner->blocking = NULL;
-    self->owner->client.blocked = false;
+    client_set_blocked(&self->owner->client, false);
     resp_request_deinit(&self->parsed);
     buffer_deinit(&self->encoded);
     free(self);
@@ -200,7 +200,7 @@ static void block(call *self, node *target)
     /* Redis looks for expired timeouts only about ten times a second. */
     made->link->extra_patience = timeout ? timeout + 1000 : LINK_FOR_EVER;
     link_send(made->link, self->parsed->encoded, on_reply, made, 0);
-    self->client->blocked = true;
+    client_set_blocked(self->client, true);
     client_await_replies(self->client);
     if (self->client->ending)
         blocking_review(self->session);

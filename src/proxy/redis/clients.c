@@ -91,8 +91,9 @@ void clients_describe(const session *described, buffer *out)
                   subscriber_count(described->subscriber, TOPIC_PATTERN),
                   subscriber_count(described->subscriber, TOPIC_SHARD),
                   transaction_length(described));
-    buffer_printf(out, " qbuf=%zu qbuf-free=%zu argv-mem=0 obl=%zu oll=%zu omem=%zu tot-mem=%zu",
-                  buffer_size(in), in->capacity - in->end, buffer_size(&base->stream.out),
+    buffer_printf(out, " qbuf=%zu qbuf-free=%zu argv-mem=0 multi-mem=0 rbs=0 rbp=0",
+                  buffer_size(in), in->capacity - in->end);
+    buffer_printf(out, " obl=%zu oll=%zu omem=%zu tot-mem=%zu", buffer_size(&base->stream.out),
                   base->in_flight, unsent, sizeof *described + in->capacity + unsent);
     buffer_printf(out, " events=%s cmd=%s user=default redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
                   base->stream.full ? "rw" : "r",

@@ -1,10 +1,12 @@
 #include "proxy/redis/info.h"
 
 #include "proxy/redis/facts.h"
+#include "proxy/redis/info_keyspace.h"
 #include "proxy/worker.h"
 #include "proxy/worker_group.h"
 
 #include <inttypes.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 typedef struct report {
@@ -50,15 +52,25 @@ static void write_clients(report *self)
         total += count;
     }
     line(self, "\r\nconnected_clients:%zu", total);
+    line(self, "blocked_clients:%zu", worker_group_blocked_count(self->workers));
     line(self, "maxclients:%" PRIu64, self->status.max_clients);
+}
+
+static void write_size(report *self, const char *name, size_t size)
+{
+    line(self, "%s:%zu", name, size);
+    line(self, "%s_human:%.2fM", name, (double)size / (1 << 20));
 }
 
 static void write_memory(report *self)
 {
     size_t resident = 0;
     uv_resident_set_memory(&resident);
-    line(self, "used_memory:%zu", resident);
-    line(self, "used_memory_human:%.2fM", (double)resident / (1 << 20));
+    struct rusage usage = {0};
+    getrusage(RUSAGE_SELF, &usage);
+    size_t peak = (size_t)usage.ru_maxrss << 10;
+    write_size(self, "used_memory", resident);
+    write_size(self, "used_memory_peak", peak > resident ? peak : resident);
     line(self, "maxmemory_policy:%s", self->facts->eviction_policy);
 }
 
@@ -135,6 +147,10 @@ void info_answer(call *self)
         line(&answer, "%s# %s", buffer_size(&answer.text) ? "\r\n" : "", part->title);
         part->write(&answer);
     }
-    resp_write_verbatim(call_answer(self), buffer_bytes(&answer.text), self->session->mode.resp3);
+    if (info_keyspace_is_wanted(self))
+        info_keyspace_answer(self, buffer_bytes(&answer.text));
+    else
+        resp_write_verbatim(call_answer(self), buffer_bytes(&answer.text),
+                            self->session->mode.resp3);
     buffer_deinit(&answer.text);
 }
