@@ -5,9 +5,14 @@ BUILD_PACKAGES=(gcc libc6-dev cmake ninja-build pkgconf libuv1-dev libxxhash-dev
     libinih-dev libssl-dev zlib1g-dev libjansson-dev libyaml-dev liburing-dev)
 DEMO_PACKAGES=("${BUILD_PACKAGES[@]}" python3 redis-server redis-tools)
 UNIT_TEST_PACKAGES=("${BUILD_PACKAGES[@]}" libcriterion-dev)
-TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" nutcracker
-    python3-pytest python3-pytest-xdist python3-pytest-timeout python3-redis python3-hiredis)
-LINT_PACKAGES=("${UNIT_TEST_PACKAGES[@]}" clang-format clang-tidy flake8 mypy shellcheck)
+CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-redis python3-celery
+    python3-rq)
+# A Node.js from elsewhere brings its own npm, and conflicts with Debian's.
+command -v npm >/dev/null || CLIENT_PACKAGES+=(nodejs npm)
+TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${CLIENT_PACKAGES[@]}" nutcracker
+    python3-pytest python3-pytest-xdist python3-pytest-timeout)
+LINT_PACKAGES=("${UNIT_TEST_PACKAGES[@]}" clang-format clang-tidy flake8 mypy shellcheck
+    python3-pytest)
 
 # These come with a service of the same name. The scripts start their own servers instead.
 SERVICE_PACKAGES=(redis-server nutcracker)
@@ -57,4 +62,13 @@ need_packages() {
     # One unreachable source need not stop us: the installation fails if it matters.
     as_root apt-get update -qq || true
     install_without_services "${missing[@]}"
+}
+
+# need_node_modules FOLDER: installs what its lock file lists, unless that is installed already.
+need_node_modules() {
+    local installed=$1/node_modules/.installed-lock.json
+    cmp --silent "$1/package-lock.json" "$installed" && return
+    echo "Installing npm packages in $1"
+    (cd "$1" && npm ci --loglevel=error)
+    cp "$1/package-lock.json" "$installed"
 }
