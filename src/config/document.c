@@ -107,6 +107,10 @@ static bool refuse_yaml(yaml_reader *self)
         hint = "; save the file as UTF-8";
     } else if (parser->buffer.pointer && *parser->buffer.pointer == '\t') {
         hint = "; indent with spaces, not tabs";
+    } else if (parser->buffer.pointer && *parser->buffer.pointer == '`') {
+        hint = "; remove the Markdown fence";
+    } else if (strstr(self->text, "\xc2\xa0")) {
+        hint = "; the file has a no-break space, which YAML does not take for a space";
     }
     return error_set(self->err, "invalid YAML: %s%s", parser->problem ? parser->problem : "", hint);
 }

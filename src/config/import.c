@@ -73,13 +73,13 @@ static bool convert(importer *self, const element *root, bool is_json)
     return importer_fail(self, root, "expected " FORMATS);
 }
 
-/* The first line that is neither blank nor a comment. */
+/* The first line that is neither blank nor a comment in the manner of YAML, INI or C. */
 static bytes first_content(const char *text, int *line)
 {
     for (*line = 1;; ++*line) {
         size_t size = strcspn(text, "\n");
         bytes content = text_trim((bytes){text, size});
-        if (!text[size] || (content.size > 0 && !strchr("#;", content.data[0])))
+        if (!text[size] || (content.size > 0 && !strchr("#;/", content.data[0])))
             return content;
         text += size + 1;
     }

@@ -17,7 +17,7 @@ uint64_t hash_xxh3(bytes data, uint64_t seed)
 
 static uint64_t hash_xxh64(bytes data, uint64_t seed)
 {
-    return XXH64(data.data, data.size, seed);
+    return XXH64(data.data ? data.data : "", data.size, seed);
 }
 
 static uint64_t hash_crc32(bytes data, uint64_t seed)

@@ -199,6 +199,10 @@ def test_export_refuses_text_that_json_cannot_hold(run, ini):
     (b"\x89PNG\r\n\x1a\n\0\0", "3: a NUL byte"),
     (b"a:\n  listen: caf\xe9\n", "2: invalid YAML: incomplete UTF-8 octet sequence; save"),
     ("a:\n\tlisten: h:1\n", "2: invalid YAML: found character that cannot start any token; indent"),
+    ("```yaml\n" + TWEMPROXY, "1: invalid YAML: found character that cannot start any token; rem"),
+    (TWEMPROXY.replace("listen: ", "listen:\xa0"), "4: invalid YAML: mapping values are not "
+                                                   "allowed in this context; the file has a no-b"),
+    ("// saved\n" + ORBIT, "1: invalid JSON"),
     ("a: " + "[" * 5000, "1: values are nested too deeply"),
     ("a: &x b\nc: *x\n", "2: an alias is not supported"),
     ("version: 3\n", "1: 'version' is not a twemproxy pool"),

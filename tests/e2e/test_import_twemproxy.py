@@ -19,8 +19,9 @@ KEYS = sorted({
     *(f"{{{i % 7}}}a$b{i % 5}$c{i}{{}}".encode() for i in range(40)),
     *(random.Random(i).randbytes(1 + i % 50) for i in range(200)),
 })
-pytestmark = pytest.mark.skipif(
-    os.uname().machine != "x86_64", reason="elsewhere twemproxy hashes bytes above 127 differently")
+if os.uname().machine != "x86_64":
+    # Where char is unsigned, twemproxy disagrees with its own x86 build about bytes above 127.
+    KEYS = [key for key in KEYS if key.isascii()]
 
 
 def pools_over(servers):
