@@ -73,6 +73,11 @@ static bool convert_database(const conversion *self)
     uint32_t number;
     if (!twemproxy_read_number(bytes_of(self->value), &number))
         return refuse(self, "a whole number");
+    if (number != 0 && element_find(self->pool, "redis_auth"))
+        importer_warn(
+            self->out, self->source,
+            "twemproxy sends SELECT before AUTH, so nodes that need the password have "
+            "kept its keys in database 0; if INFO keyspace shows that, remove backend_db");
     return number == 0 || carry(self, importer_format(self->out, "%" PRIu32, number));
 }
 

@@ -125,6 +125,11 @@ def test_a_directive_is_carried_over_exactly_if_check_takes_its_counterpart(
     assert "s3cret" not in result.messages
 
 
+def test_a_database_that_twemproxy_could_not_select_draws_a_warning(convert):
+    result = convert(twemproxy("redis_auth: x", "redis_db: 3"))
+    assert "source:6: twemproxy sends SELECT before AUTH" in result.messages
+
+
 def test_several_pools_keep_their_listeners(convert):
     second = TWEMPROXY.replace("alpha", "my pool").replace("127.0.0.1:22121", "/run/p.sock 0660")
     result = convert(TWEMPROXY + second.replace(":700", ":710"))

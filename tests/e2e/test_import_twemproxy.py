@@ -1,4 +1,5 @@
 """Keys written through the real twemproxy are read back through ringproxy."""
+import json
 import os
 import random
 import shutil
@@ -6,7 +7,7 @@ import shutil
 import pytest
 
 import test_cli
-from harness import Address, Client, free_address
+from harness import Address, Client, free_address, is_error
 from harness.process import Process
 
 run = test_cli.run
@@ -59,25 +60,50 @@ def start_twemproxy(cleanup, new_directory):
     return start
 
 
+@pytest.fixture
+def start_both(run, start_twemproxy, make_proxy, monkeypatch):
+    """Serves the pools with twemproxy and, imported, with ringproxy. Gives their listeners."""
+    def start(hash, pools):
+        theirs, ours = ([free_address() for _ in pools] for _ in range(2))
+        start_twemproxy(twemproxy_file(hash, pools, theirs), theirs)
+        imported = run("import", "-", stdin=twemproxy_file(hash, pools, ours)).stdout.decode()
+        proxy = make_proxy(nodes={})
+        monkeypatch.setattr(proxy, "config_text", lambda: imported)
+        proxy.start()
+        return theirs, ours
+    return start
+
+
 @pytest.mark.parametrize("hash", HASHES)
-def test_every_key_is_found_where_twemproxy_put_it(
-        run, start_twemproxy, start_redis, make_proxy, new_directory, monkeypatch, hash):
+def test_every_key_is_found_where_twemproxy_put_it(start_both, start_redis, new_directory, hash):
     servers = [start_redis(), start_redis(address=Address(str(new_directory() / "r.sock"))),
                start_redis(), start_redis()]
     pools = [(distribution, *pool) for distribution in ("ketama", "modula")
              for pool in pools_over(servers)]
-    theirs, ours = ([free_address() for _ in pools] for _ in range(2))
-    start_twemproxy(twemproxy_file(hash, pools, theirs), theirs)
-
-    imported = run("import", "-", stdin=twemproxy_file(hash, pools, ours)).stdout.decode()
-    proxy = make_proxy(nodes={})
-    monkeypatch.setattr(proxy, "config_text", lambda: imported)
-    proxy.start()
-
-    for pool, their_listener, our_listener in zip(pools, theirs, ours):
+    for pool, their_listener, our_listener in zip(pools, *start_both(hash, pools)):
         for server in servers:
             server.call("FLUSHALL")
         with Client(their_listener) as writer, Client(our_listener) as reader:
             assert set(writer.pipeline(("SET", key, b"=" + key) for key in KEYS)) == {"OK"}
             found = reader.pipeline(("GET", key) for key in KEYS)
         assert found == [b"=" + key for key in KEYS], pool
+
+
+def test_the_password_carries_over(start_both, start_redis):
+    password = "it's #1; \"ok\""
+    server = start_redis("--requirepass", password)
+    directive = f"redis_auth: {json.dumps(password)}"
+    [theirs], [ours] = start_both("md5", [("ketama", directive, [f"{server.address}:1"])])
+    with Client(theirs) as writer, Client(ours) as reader:
+        assert [writer.call("AUTH", password), writer.call("SET", "k", "v")] == ["OK", "OK"]
+        assert is_error(reader.call("GET", "k"), "NOAUTH")
+        assert [reader.call("AUTH", password), reader.call("GET", "k")] == ["OK", b"v"]
+
+
+def test_the_database_carries_over(start_both, start_redis):
+    server = start_redis()
+    [theirs], [ours] = start_both("md5", [("ketama", "redis_db: 3", [f"{server.address}:1"])])
+    with Client(theirs) as writer, Client(ours) as reader:
+        assert writer.call("SET", "k", "v") == "OK"
+        assert reader.call("GET", "k") == b"v"
+    assert list(server.info("keyspace")) == ["db3"]
