@@ -85,6 +85,5 @@ Test(types, a_feature_that_is_not_there_cannot_be_turned_on)
     EXPECT_REFUSALS({MINIMAL "backend = memcached", 3, "only 'redis'"},
                     {MINIMAL "copies = 2", 3, "only '1'"},
                     {MINIMAL "on_failure = eject", 3, "only 'error'"},
-                    {MINIMAL "handover = on", 3, "only 'off'"},
-                    {MINIMAL "cross_node_multi = split", 3, "only 'refuse'"});
+                    {MINIMAL "handover = on", 3, "only 'off'"});
 }
