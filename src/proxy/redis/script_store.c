@@ -84,7 +84,7 @@ static void drop_oldest(script_store *self)
 {
     list *age = list_is_empty(&self->evaluated) ? &self->pinned : &self->evaluated;
     script *oldest = CONTAINER_OF(list_pop(age), script, by_age);
-    table_remove(&self->scripts, bytes_of(oldest->sha));
+    table_remove(&self->scripts, (bytes){oldest->sha, SCRIPT_SHA_SIZE});
     self->size -= oldest->size + OVERHEAD;
     free(oldest);
 }
