@@ -93,7 +93,8 @@ def test_djangos_cache_works(start_proxy):
     assert output(sys.executable, PROGRAMS / "django_cache.py", url(proxy)) == "passed\n"
 
 
-def test_celery_runs_a_task_and_a_chord(proxy):
+def test_celery_runs_a_task_and_a_chord(start_proxy):
+    proxy = start_proxy(password=PASSWORD, cross_node_multi="split")
     assert output(sys.executable, PROGRAMS / "celery_task.py", url(proxy)) == "passed\n"
 
 
