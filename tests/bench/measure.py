@@ -61,7 +61,7 @@ class Bench:
         self._fill(row)
         with contextlib.ExitStack() as stack:
             stack.callback(release_ports, keep={node.address.port for node in self._nodes})
-            runners = {}
+            runners: dict[str, tuple[int, Address, int]] = {}
             for name, start in contenders.items():
                 with _blaming(name, row):
                     address = free_address()

@@ -38,6 +38,13 @@ def start(make_proxy, hosts):
     return start_with_hosts
 
 
+@pytest.fixture
+def proxy(start, hosts, port):
+    """Its one node is cache.test, for now at 127.0.0.1."""
+    hosts.point("cache.test", "127.0.0.1")
+    return start({"a": f"cache.test:{port}"})
+
+
 def wait_to_reach(client, host):
     wait_until(lambda: client.call("GET", "where") == host.encode(), f"replies from {host}")
 
@@ -58,14 +65,12 @@ def test_a_name_that_does_not_resolve_is_a_node_that_is_down(start, hosts, port,
     wait_until(lambda: client.call("INCR", key["named"]) == 1)
 
 
-def test_a_node_follows_its_name_without_a_failed_request(start, hosts, port):
+def test_a_node_follows_its_name_without_a_failed_request(proxy, hosts):
     def arrived(client):
         reply = client.call("GET", "where")
         assert reply in (b"127.0.0.1", b"127.0.0.2")
         return reply == b"127.0.0.2"
 
-    hosts.point("cache.test", "127.0.0.1")
-    proxy = start({"a": f"cache.test:{port}"})
     clients = [proxy.client() for _ in range(2)]
     assert not any(map(arrived, clients))
     hosts.point("cache.test", "127.0.0.2")
@@ -73,9 +78,7 @@ def test_a_node_follows_its_name_without_a_failed_request(start, hosts, port):
     assert proxy.info("ring")["ring_generation"] == "1"
 
 
-def test_a_node_keeps_its_address_while_its_name_does_not_resolve(start, hosts, port):
-    hosts.point("cache.test", "127.0.0.1")
-    proxy = start({"a": f"cache.test:{port}"})
+def test_a_node_keeps_its_address_while_its_name_does_not_resolve(proxy, hosts):
     with hosts.stalled_look_up("cache.test", answer=""):
         pass
     # Once the next look-up has begun, the failure of the last is known.
@@ -99,9 +102,7 @@ def test_a_node_added_by_name_serves_as_soon_as_the_reload_is_applied(start, hos
     assert proxy.client().call("GET", "where") == b"127.0.0.2"
 
 
-def test_a_look_up_that_hangs_holds_up_neither_clients_nor_reloads(start, hosts, port):
-    hosts.point("cache.test", "127.0.0.1")
-    proxy = start({"a": f"cache.test:{port}"})
+def test_a_look_up_that_hangs_holds_up_neither_clients_nor_reloads(proxy, hosts):
     with hosts.stalled_look_up("cache.test", answer="127.0.0.2"):
         assert proxy.client().call("GET", "where") == b"127.0.0.1"
         proxy.reload()
@@ -109,9 +110,7 @@ def test_a_look_up_that_hangs_holds_up_neither_clients_nor_reloads(start, hosts,
     wait_to_reach(proxy.client(), "127.0.0.2")
 
 
-def test_a_node_may_be_removed_while_its_name_is_looked_up(start, hosts, port):
-    hosts.point("cache.test", "127.0.0.1")
-    proxy = start({"a": f"cache.test:{port}"})
+def test_a_node_may_be_removed_while_its_name_is_looked_up(proxy, hosts, port):
     with hosts.stalled_look_up("cache.test", answer="127.0.0.2"):
         proxy.nodes["a"] = Address("::1", port)
         proxy.reload()
@@ -119,9 +118,7 @@ def test_a_node_may_be_removed_while_its_name_is_looked_up(start, hosts, port):
     assert proxy.client().call("GET", "where") == b"::1"
 
 
-def test_a_look_up_that_hangs_does_not_hold_up_the_exit(start, hosts, port):
-    hosts.point("cache.test", "127.0.0.1")
-    proxy = start({"a": f"cache.test:{port}"})
+def test_a_look_up_that_hangs_does_not_hold_up_the_exit(proxy, hosts):
     with hosts.stalled_look_up("cache.test", answer=""):
         proxy.signal(signal.SIGTERM)
         proxy.expect_clean_exit()

@@ -22,6 +22,16 @@ def owed_client(proxy, node):
     return client, link
 
 
+@pytest.fixture
+def draining(start_proxy, start_mock):
+    """A proxy that has had SIGTERM, a client that it owes a reply, and the node's connection."""
+    node = start_mock()
+    proxy = start_proxy({"a": node}, drain_timeout="10m")
+    client, link = owed_client(proxy, node)
+    begin_shutdown(proxy)
+    return proxy, client, link
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_idle_clients_do_not_delay_the_exit(start_proxy, number):
     proxy = start_proxy(1, threads=2, drain_timeout="10m")
@@ -95,22 +105,16 @@ def test_a_client_that_never_reads_is_given_up_at_drain_timeout(start_proxy):
     proxy.expect_clean_exit()
 
 
-def test_a_node_that_dies_during_the_drain_fails_its_requests(start_proxy, start_mock):
-    node = start_mock()
-    proxy = start_proxy({"a": node}, drain_timeout="10m")
-    client, link = owed_client(proxy, node)
-    begin_shutdown(proxy)
+def test_a_node_that_dies_during_the_drain_fails_its_requests(draining):
+    proxy, client, link = draining
     link.close()
     assert is_error(client.read(), "ERR node 'a' ")
     client.close()
     proxy.expect_clean_exit()
 
 
-def test_sighup_during_the_drain_opens_nothing(start_proxy, start_mock):
-    node = start_mock()
-    proxy = start_proxy({"a": node}, drain_timeout="10m")
-    client, link = owed_client(proxy, node)
-    begin_shutdown(proxy)
+def test_sighup_during_the_drain_opens_nothing(draining):
+    proxy, client, link = draining
     proxy.signal(signal.SIGHUP)
     link.write(b"+owed\r\n")
     assert client.read_to_end() == b"+owed\r\n"
