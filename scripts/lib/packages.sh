@@ -3,10 +3,10 @@
 
 BUILD_PACKAGES=(gcc libc6-dev cmake ninja-build pkgconf libuv1-dev libxxhash-dev libhiredis-dev
     libinih-dev libssl-dev zlib1g-dev libjansson-dev libyaml-dev liburing-dev)
-DEMO_PACKAGES=("${BUILD_PACKAGES[@]}" python3 redis-server redis-tools)
+DEMO_PACKAGES=("${BUILD_PACKAGES[@]}" python3 redis-server redis-tools memcached)
 UNIT_TEST_PACKAGES=("${BUILD_PACKAGES[@]}" libcriterion-dev)
 CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-redis python3-celery
-    python3-rq)
+    python3-rq python3-pymemcache python3-pylibmc ruby-dalli libmemcached-tools)
 # A Node.js from elsewhere brings its own npm, and conflicts with Debian's.
 command -v npm >/dev/null || CLIENT_PACKAGES+=(nodejs npm)
 TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${CLIENT_PACKAGES[@]}" nutcracker
@@ -15,7 +15,7 @@ LINT_PACKAGES=("${UNIT_TEST_PACKAGES[@]}" clang-format clang-tidy flake8 mypy sh
     python3-pytest)
 
 # These come with a service of the same name. The scripts start their own servers instead.
-SERVICE_PACKAGES=(redis-server nutcracker)
+SERVICE_PACKAGES=(redis-server memcached nutcracker)
 
 as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi

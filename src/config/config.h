@@ -20,8 +20,15 @@ typedef struct node_config {
     placement_node placed;
 } node_config;
 
+/* What a node is, or what a listener passes for. */
+typedef enum server_kind {
+    BACKEND_REDIS,
+    BACKEND_MEMCACHED,
+} server_kind;
+
 typedef struct listen_config {
     address address;
+    server_kind protocol;
     int line;
     bool is_default;
 } listen_config;
@@ -34,6 +41,7 @@ typedef enum permission {
     ALLOW_SWAPDB = 1 << 3,
     ALLOW_CONFIG = 1 << 4,
     ALLOW_DEBUG = 1 << 5,
+    ALLOW_FLUSH_ALL = 1 << 6, /* Memcached's */
 } permission;
 
 typedef struct pool_config {
@@ -42,6 +50,7 @@ typedef struct pool_config {
     listen_config *listens;
     size_t listen_count;
 
+    server_kind backend;
     node_config *nodes; /* at least one; indexed by node_index */
     size_t node_count;
     placement_spec spec;

@@ -44,16 +44,28 @@ static json_t *export_node(const pool_config *pool, size_t index)
     return out;
 }
 
+static int set_listeners(json_t *out, const char *name, const pool_config *pool,
+                         server_kind protocol)
+{
+    int failed = 0;
+    json_t *list = json_array();
+    for (size_t i = 0; i < pool->listen_count; i++)
+        if (pool->listens[i].protocol == protocol)
+            failed |= json_array_append_new(list, json_string(pool->listens[i].address.text));
+    return json_object_set_new(out, name, list) | failed;
+}
+
 /* jansson makes NULL of a text that is not UTF-8, and refuses to store NULL. */
 static bool fill_pool(json_t *out, const pool_config *pool)
 {
     int failed = json_object_set_new(out, "name", json_string(pool->name));
     failed |= json_object_set_new(out, "fingerprint", json_string(export_fingerprint(pool).text));
 
-    json_t *listens = json_array();
-    for (size_t i = 0; i < pool->listen_count; i++)
-        failed |= json_array_append_new(listens, json_string(pool->listens[i].address.text));
-    failed |= json_object_set_new(out, "listen", listens);
+    failed |= set_listeners(out, "listen", pool, BACKEND_REDIS);
+    if (pool->backend == BACKEND_MEMCACHED) {
+        failed |= set_listeners(out, "listen_memcached", pool, BACKEND_MEMCACHED);
+        failed |= json_object_set_new(out, "backend", json_string("memcached"));
+    }
 
     for (size_t i = 0; export_settings[i]; i++) {
         const char *name = export_settings[i];

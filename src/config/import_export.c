@@ -17,7 +17,8 @@ static bool is_root_key(const char *key)
 static bool is_pool_key(const char *key)
 {
     return is_among(key, export_settings) ||
-           is_among(key, (const char *const[]){"name", "fingerprint", "listen", "nodes", NULL});
+           is_among(key, (const char *const[]){"name", "fingerprint", "listen", "listen_memcached",
+                                               "backend", "nodes", NULL});
 }
 
 static bool is_node_key(const char *key)
@@ -51,10 +52,10 @@ static bool add_node(importer *self, const element *item)
 
 static bool add_listens(importer *self, const element *list)
 {
-    bool sound = !list || importer_expect(self, list, ELEMENT_LIST, "listen");
+    bool sound = !list || importer_expect(self, list, ELEMENT_LIST, list->key);
     for (size_t i = 0; sound && list && i < list->count; i++)
         sound = importer_expect(self, &list->items[i], ELEMENT_TEXT, "an address") &&
-                importer_set(self, &list->items[i], "listen", list->items[i].text);
+                importer_set(self, &list->items[i], list->key, list->items[i].text);
     return sound;
 }
 
@@ -65,8 +66,11 @@ static bool add_pool(importer *self, const element *pool)
         return false;
     const element *name = importer_require(self, pool, "name", ELEMENT_TEXT);
     const element *nodes = name ? importer_require_list(self, pool, "nodes") : NULL;
+    const element *backend = element_find(pool, "backend");
     bool sound = nodes && importer_begin_pool(self, name, name->text) &&
-                 add_listens(self, element_find(pool, "listen"));
+                 add_listens(self, element_find(pool, "listen")) &&
+                 add_listens(self, element_find(pool, "listen_memcached")) &&
+                 (!backend || importer_copy(self, backend, "backend"));
     for (size_t i = 0; sound && export_settings[i]; i++) {
         const element *value = element_find(pool, export_settings[i]);
         sound = !value || importer_copy(self, value, value->key);

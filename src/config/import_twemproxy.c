@@ -68,11 +68,20 @@ static bool convert_switch(const conversion *self)
                                                                   : leave_out(self);
 }
 
+static bool pool_has(const element *pool, const char *name, const char *word)
+{
+    const element *item = element_find(pool, name);
+    return item && bytes_is_word(bytes_of(item->text), word);
+}
+
 static bool convert_database(const conversion *self)
 {
     uint32_t number;
     if (!twemproxy_read_number(bytes_of(self->value), &number))
         return refuse(self, "a whole number");
+    /* twemproxy ignores it in a Memcached pool. */
+    if (!pool_has(self->pool, "redis", "true"))
+        return true;
     if (number != 0 && element_find(self->pool, "redis_auth"))
         importer_warn(
             self->out, self->source,
@@ -124,12 +133,6 @@ static bool convert_distribution(const conversion *self)
                                          : refuse(self, "ketama, modula or random");
 }
 
-static bool pool_has(const element *pool, const char *name, const char *word)
-{
-    const element *item = element_find(pool, name);
-    return item && bytes_is_word(bytes_of(item->text), word);
-}
-
 /* "host:port", or "/path" with an optional mode after a space. */
 static bool convert_listen(const conversion *self)
 {
@@ -144,20 +147,13 @@ static bool convert_listen(const conversion *self)
     }
     if (!place)
         return refuse(self, "host:port or a socket's path");
-    bool memcached = !pool_has(self->pool, "redis", "true") &&
-                     setting_find(&pool_settings, BYTES("listen_memcached"));
+    bool memcached = !pool_has(self->pool, "redis", "true");
     return importer_set(self->out, self->source, memcached ? "listen_memcached" : "listen", place);
 }
 
 static const directive directives[] = {
     {"listen", .convert = convert_listen},
-    {"redis",
-     convert_switch,
-     "false",
-     {"backend"},
-     {"memcached", "redis"},
-     .instead = "without 'redis: true' this is a Memcached pool, but this version speaks only "
-                "Redis; its placement is kept, but it cannot serve"},
+    {"redis", convert_switch, "false", {"backend"}, .meanings = {"memcached", "redis"}},
     {"distribution",
      convert_distribution,
      "ketama",

@@ -1,4 +1,4 @@
-/* The settings that add something to a pool: `listen` and `node`. */
+/* The settings that add something to a pool: its listeners and nodes. */
 #include "config/config.h"
 #include "config/names.h"
 #include "config/syntax.h"
@@ -24,16 +24,29 @@ static bool read_address(address *out, bytes text, arena *memory, error *err)
                              : error_prefix(err, "bad address '%s': ", bytes_printable(text).text);
 }
 
-static bool parse_listen(const assignment *self, error *err)
+static bool add_listener(const assignment *self, server_kind protocol, error *err)
 {
     pool_config *pool = self->field;
+    if (self->line == 0 && pool->listen_count > 0)
+        return true;
     listen_config *added = ARENA_APPEND(self->memory, pool->listens, pool->listen_count);
+    added->protocol = protocol;
     added->line = self->line ? self->line : pool->line;
     added->is_default = self->line == 0;
     /* Otherwise two socket paths would pass for one. */
     if (memmem(self->value.data, self->value.size, " /", 2))
         return error_set(err, "give each address a line of its own");
     return read_address(&added->address, self->value, self->memory, err);
+}
+
+static bool parse_listen(const assignment *self, error *err)
+{
+    return add_listener(self, BACKEND_REDIS, err);
+}
+
+static bool parse_listen_memcached(const assignment *self, error *err)
+{
+    return add_listener(self, BACKEND_MEMCACHED, err);
 }
 
 /* The size of the name in `name=value`, or 0 if the word is no option. */
@@ -105,4 +118,5 @@ static bool parse_node(const assignment *self, error *err)
 }
 
 const setting_type type_listen = {parse_listen, .description = "an address"};
+const setting_type type_listen_memcached = {parse_listen_memcached, .description = "an address"};
 const setting_type type_node = {parse_node, .description = "`" NODE_SYNTAX "`"};

@@ -125,6 +125,24 @@ static void warn_of_pool(draft *self, const pool_config *pool, const section *se
                        node->name);
 }
 
+static bool check_backend(draft *self, const pool_config *pool, const section *settings)
+{
+    int listener = section_line(settings, "listen_memcached");
+    if (listener && pool->backend != BACKEND_MEMCACHED)
+        return draft_fail(self, listener, "listen_memcached needs 'backend = memcached'");
+    if (listener && pool->password)
+        return draft_fail(self, listener,
+                          "listen_memcached would bypass the pool's password, since Memcached "
+                          "clients do not log in");
+    if (pool->backend == BACKEND_MEMCACHED && pool->backend_password)
+        return draft_fail(self, section_line(settings, "backend"),
+                          "backend_password is for Redis nodes; Memcached nodes get no login");
+    if (pool->backend == BACKEND_MEMCACHED && pool->backend_db)
+        return draft_fail(self, section_line(settings, "backend_db"),
+                          "backend_db is for Redis nodes; Memcached has no databases");
+    return true;
+}
+
 static bool finish_pool(draft *self, pool_config *pool, section *settings)
 {
     /* The array of pools may have moved since this one began. */
@@ -138,7 +156,7 @@ static bool finish_pool(draft *self, pool_config *pool, section *settings)
         return draft_fail(self, section_line(settings, "backend_user"),
                           "backend_user needs backend_password too");
     warn_of_pool(self, pool, settings);
-    return build_placement(self, pool, settings);
+    return check_backend(self, pool, settings) && build_placement(self, pool, settings);
 }
 
 bool draft_read(draft *self, const char *text)

@@ -33,7 +33,14 @@ static const setting proxy_rows[] = {
 
 static const setting pool_rows[] = {
     {"listen", &type_listen, .default_value = "127.0.0.1:7379", .repeats = true,
-     .help = "Where clients connect with the Redis protocol."},
+     .help = "Where clients connect with the Redis protocol. The default applies only to a pool "
+             "that has no other listener."},
+    {"listen_memcached", &type_listen_memcached, .repeats = true,
+     .help = "Where clients connect with Memcached's text, meta or binary protocol. It needs "
+             "`backend = memcached`, and rules out `password`."},
+    {"backend", &type_choice, POOL(backend), "redis", CHOICES("redis", "memcached"),
+     .help = "The kind of server that the nodes are; see [Memcached](memcached.md). A reload that "
+             "changes it closes the pool's clients, once they are answered."},
     {"node", &type_node, .repeats = true,
      .help = "A server that holds a share of the keys. A pool needs at least one."},
 
@@ -69,7 +76,7 @@ static const setting pool_rows[] = {
     {"databases", &type_number, POOL(databases), "16", RANGE(1, 4096),
      .help = "How many databases `SELECT` offers. The nodes must have as many."},
     {"allow", &type_choice_set, POOL(allow), .repeats = true,
-     CHOICES("keys", "flushdb", "flushall", "swapdb", "config", "debug"),
+     CHOICES("keys", "flushdb", "flushall", "swapdb", "config", "debug", "flush_all"),
      .help = "Commands that act on every node, and are refused unless named here."},
     {"cross_node_multi", &type_choice, POOL(split_multi), "refuse", CHOICES("refuse", "split"),
      .help = "For a transaction whose keys lie on several nodes: `refuse` runs nothing; `split` "
@@ -98,8 +105,6 @@ static const setting pool_rows[] = {
     {"max_in_flight", &type_number, POOL(max_in_flight), "128", RANGE(1, 1000000),
      .help = "Requests of one client that may be at the nodes at once. The rest wait their turn."},
 
-    {"backend", &type_fixed, .default_value = "redis", CHOICES("redis"),
-     .help = "The kind of server that the nodes are."},
     {"copies", &type_fixed, .default_value = "1", CHOICES("1"),
      .help = "How many nodes hold each key."},
     {"on_failure", &type_fixed, .default_value = "error", CHOICES("error"),

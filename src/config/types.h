@@ -25,7 +25,7 @@ extern const setting_type type_fixed;
 extern const setting_type type_text, type_keyword, type_hash_tag;
 
 /* Each adds an item to a pool_config. */
-extern const setting_type type_listen, type_node;
+extern const setting_type type_listen, type_listen_memcached, type_node;
 
 typedef struct phrase {
     char text[512];

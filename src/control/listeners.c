@@ -8,13 +8,14 @@ typedef struct entry {
     endpoint where;
     char *pool_name;         /* NULL until it serves */
     const char *wanted_name; /* during listener_set_apply */
+    server_kind protocol, wanted_protocol;
     list_node in_set;
 } entry;
 
 static void on_connection(void *context, int fd)
 {
     entry *self = context;
-    worker_group_admit(self->owner->workers, self->pool_name, fd);
+    worker_group_admit(self->owner->workers, self->pool_name, self->protocol, fd);
 }
 
 static void entry_destroy(entry *self)
@@ -56,6 +57,7 @@ static bool claim_all(listener_set *self, const config *settings, resolver *name
             if (!claimed)
                 return error_prefix(err, "%s:%d: ", settings->path, each->listens[i].line);
             claimed->wanted_name = each->name;
+            claimed->wanted_protocol = each->listens[i].protocol;
         }
     }
     return true;
@@ -71,6 +73,7 @@ bool listener_set_apply(listener_set *self, const config *settings, resolver *na
         if (succeeded && wanted_name) {
             free(each->pool_name);
             each->pool_name = memory_copy(bytes_of(wanted_name));
+            each->protocol = each->wanted_protocol;
             listener_start(each->socket, on_connection, each);
         } else if (succeeded || !each->pool_name) {
             entry_destroy(each);

@@ -45,6 +45,7 @@ static void finish(gather *self)
     request_finish(self->request);
     for (size_t i = 0; i < self->part_count; i++)
         buffer_deinit(&self->parts[i].reply);
+    buffer_deinit(&self->kept);
     buffer memory = self->memory;
     buffer_deinit(&memory);
 }
@@ -54,6 +55,7 @@ void gather_receive(void *context, size_t index, node_reply *reply)
     gather *self = context;
     gather_part *part = &self->parts[index];
     part->failed = reply->failed;
+    part->cas_offset = reply->link ? reply->link->node->cas_offset : 0;
     if (--self->awaited == 0) {
         /* The last part is merged from where it lies. */
         part->unread = reply->data;

@@ -13,8 +13,9 @@ typedef struct gather_part {
     size_t key_count;
     buffer *output; /* scratch for the sender */
     buffer reply;
-    bytes unread; /* the reply; a merge may take from it */
-    bool failed;  /* the reply is our own error */
+    bytes unread;        /* the reply; a merge may take from it */
+    bool failed;         /* the reply is our own error */
+    uint64_t cas_offset; /* of the node that answered */
 } gather_part;
 
 struct gather {
@@ -24,8 +25,9 @@ struct gather {
     size_t part_count, awaited;
     uint32_t *key_parts; /* each key's part, in the order of the keys */
     size_t key_count;
-    uint64_t note; /* these two are for the sender and its merge */
+    uint64_t note; /* these three are for the sender and its merge */
     void *context;
+    buffer kept;
     buffer memory;
 };
 

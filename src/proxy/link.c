@@ -247,7 +247,7 @@ static void on_read(stream *socket)
             close_out_of_step(self);
             return;
         }
-        node_reply reply = {.data = buffer_bytes(&socket->in), .source = &socket->in};
+        node_reply reply = {.data = buffer_bytes(&socket->in), .source = &socket->in, .link = self};
         scan_status status = protocol->scan(&self->progress, reply.data, &reply.data.size);
         if (status == SCAN_INCOMPLETE)
             return;

@@ -11,9 +11,10 @@
 #include "proxy/protocol.h"
 
 typedef struct node_reply {
-    bytes data;     /* valid during the handler */
-    bool failed;    /* `data` is our own error */
-    buffer *source; /* if not NULL, `data` is at its front */
+    bytes data;            /* valid during the handler */
+    bool failed;           /* `data` is our own error */
+    buffer *source;        /* if not NULL, `data` is at its front */
+    const node_link *link; /* that it came on; NULL for our own error */
 } node_reply;
 
 /* Appends the reply to `out`, without copying if it is large. Ends `data`. */
@@ -94,6 +95,7 @@ struct node_link {
     int64_t remote_id; /* 0 if not known */
     table scripts;
     uint64_t scripts_epoch, functions_version;
+    bool lacks_cas;
 
     task connect;
     uv_timer_t timer;

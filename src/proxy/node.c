@@ -3,6 +3,8 @@
 #include "base/log.h"
 #include "proxy/pool.h"
 
+#include <xxhash.h>
+
 enum {
     SHORTEST_REST_MS = 25,
     LONGEST_REST_MS = 1000,
@@ -13,6 +15,8 @@ node *node_create(pool *owner, const char *name, const address *written, const r
     node *self = NEW(node);
     self->pool = owner;
     self->name = memory_copy(bytes_of(name));
+    /* Small enough that tokens fit the signed integers of some clients. */
+    self->cas_offset = XXH3_64bits(name, strlen(name)) >> 2;
     self->address = *written;
     self->where = *where;
     self->joined = owner->topology->sequence;

@@ -17,6 +17,7 @@ struct node {
     uint32_t split_part;
 
     char *name;
+    uint64_t cas_offset; /* follows from the name; see memcached_token */
     address address;
     resolution where;
     size_t first_endpoint;

@@ -2,6 +2,8 @@
 
 #include "base/table.h"
 #include "proxy/client.h"
+#include "proxy/memcached/backend.h"
+#include "proxy/memcached/state.h"
 #include "proxy/node.h"
 #include "proxy/redis/backend.h"
 #include "proxy/redis/state.h"
@@ -81,6 +83,7 @@ static void on_closed(uv_handle_t *handle)
     pool *self = CONTAINER_OF(handle, pool, deadline);
     worker *owner = self->worker;
     redis_state_destroy(self->redis);
+    memcached_state_destroy(self->memcached);
     topology_release(self->topology);
     free(self);
     worker_release(owner);
@@ -134,7 +137,9 @@ pool *pool_create(worker *owner, topology *source, const topology_pool *entry)
     pool *self = NEW(pool);
     self->worker = owner;
     self->loop = &owner->loop;
-    self->backend = &REDIS_BACKEND;
+    bool is_memcached = entry->config->backend == BACKEND_MEMCACHED;
+    self->backend = is_memcached ? &MEMCACHED_BACKEND : &REDIS_BACKEND;
+    self->memcached = is_memcached ? NEW(memcached_state) : NULL;
     self->redis = redis_state_create();
     self->review.run = continue_leaving;
     list_init(&self->clients);

@@ -14,6 +14,7 @@ struct pool {
     topology *topology;
     struct script_store *scripts;
     struct redis_state *redis;
+    struct memcached_state *memcached; /* NULL unless the nodes are Memcached servers */
     uint64_t layout_tag;
     node *eldest;
     uint64_t split_stamp;
@@ -29,7 +30,8 @@ struct pool {
 
 pool *pool_create(worker *owner, topology *source, const topology_pool *entry);
 
-/* Routes by `source` from now on. Nodes that did not change keep their links. */
+/* Routes by `source`, which has the same backend, from now on. Nodes that did not change keep their
+ * links. */
 void pool_adopt(pool *self, topology *source, const topology_pool *entry);
 
 /* Takes no more input, delivers what is owed within drain_timeout, and frees the pool. */
@@ -50,5 +52,5 @@ node *pool_home(const pool *self);
 /* How many databases clients may select. */
 static inline uint64_t pool_databases(const pool *self)
 {
-    return self->config->backend_db ? 1 : self->config->databases;
+    return self->config->backend_db || self->memcached ? 1 : self->config->databases;
 }

@@ -8,6 +8,7 @@
 #include "base/buffer.h"
 #include "protocol/scan.h"
 
+struct command;
 typedef struct client client;
 typedef struct node node;
 typedef struct node_link node_link;
@@ -54,4 +55,7 @@ typedef struct backend {
 
     /* A command that does nothing and has one reply. */
     bytes ping;
+
+    /* What becomes of a Redis client's command on such nodes. */
+    const struct route *(*route_of)(const struct command *known);
 } backend;

@@ -19,7 +19,8 @@ void worker_adopt(worker *self, topology *next)
     LIST_EACH (at, &self->pools) {
         pool *current = CONTAINER_OF(at, pool, in_worker);
         const topology_pool *entry = topology_find_pool(next, current->config->name);
-        if (entry)
+        /* With another backend it is another pool, for its links and for its clients. */
+        if (entry && entry->config->backend == current->config->backend)
             pool_adopt(current, next, entry);
         else
             pool_leave(current);

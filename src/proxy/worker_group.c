@@ -1,6 +1,7 @@
 #include "proxy/worker_group.h"
 
 #include "proxy/client.h"
+#include "proxy/memcached/session.h"
 #include "proxy/redis/session.h"
 #include "proxy/worker.h"
 
@@ -97,6 +98,7 @@ void worker_group_publish(worker_group *self, topology *next, void (*done)(void 
 typedef struct arrival {
     worker *host;
     char *pool_name;
+    const dialect *speaks;
     int fd;
     uint64_t id;
 } arrival;
@@ -104,23 +106,24 @@ typedef struct arrival {
 static void welcome(void *context)
 {
     arrival *guest = context;
-    client_create(worker_find_pool(guest->host, guest->pool_name), &REDIS_DIALECT, guest->fd,
+    client_create(worker_find_pool(guest->host, guest->pool_name), guest->speaks, guest->fd,
                   guest->id);
     free(guest->pool_name);
     free(guest);
 }
 
-static void turn_away(int fd)
+static void turn_away(const dialect *speaks, int fd)
 {
     buffer refusal = {0};
-    REDIS_DIALECT.write_error(&refusal, "max number of clients reached");
+    speaks->write_error(&refusal, "max number of clients reached");
     (void)send(fd, refusal.block, buffer_size(&refusal), MSG_DONTWAIT | MSG_NOSIGNAL);
     buffer_deinit(&refusal);
     close(fd);
 }
 
-void worker_group_admit(worker_group *self, const char *pool_name, int fd)
+void worker_group_admit(worker_group *self, const char *pool_name, server_kind protocol, int fd)
 {
+    const dialect *speaks = protocol == BACKEND_MEMCACHED ? &MEMCACHED_DIALECT : &REDIS_DIALECT;
     worker *emptiest = self->workers;
     size_t fewest = SIZE_MAX;
     size_t total = 0;
@@ -134,12 +137,13 @@ void worker_group_admit(worker_group *self, const char *pool_name, int fd)
         }
     }
     if (total >= self->status.max_clients) {
-        turn_away(fd);
+        turn_away(speaks, fd);
         return;
     }
     atomic_fetch_add_explicit(&emptiest->client_count, 1, memory_order_relaxed);
     arrival *guest = NEW(arrival);
-    *guest = (arrival){emptiest, memory_copy(bytes_of(pool_name)), fd, ++self->last_client_id};
+    *guest =
+        (arrival){emptiest, memory_copy(bytes_of(pool_name)), speaks, fd, ++self->last_client_id};
     loop_post(&emptiest->loop, welcome, guest);
 }
 

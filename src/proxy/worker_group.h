@@ -24,7 +24,7 @@ void worker_group_publish(worker_group *self, topology *next, void (*done)(void 
 
 /* Gives a connected socket to the worker with the fewest clients, or refuses it at max_clients.
  * `pool_name` must be in the topology published last. */
-void worker_group_admit(worker_group *self, const char *pool_name, int fd);
+void worker_group_admit(worker_group *self, const char *pool_name, server_kind protocol, int fd);
 
 void worker_group_set_status(worker_group *self, const proxy_status *status);
 

@@ -7,7 +7,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 
-from harness import MockNode, Pool, Proxy, Redis  # noqa: E402
+from harness import Memcached, MockNode, Pool, Proxy, Redis, free_address  # noqa: E402
 from harness.ports import release_ports  # noqa: E402
 from harness.servers import RedisStock  # noqa: E402
 
@@ -51,6 +51,17 @@ def start_redis(redis_stock, cleanup, new_directory):
         else:
             server = redis_stock.lend()
             cleanup.callback(redis_stock.take_back, server)
+        return server
+    return start
+
+
+@pytest.fixture
+def start_memcached(cleanup, new_directory):
+    """start_memcached(*options) gives an empty server, to be treated in any way."""
+    def start(*options):
+        server = Memcached(new_directory(), *options)
+        cleanup.callback(server.kill)
+        server.start()
         return server
     return start
 
@@ -101,6 +112,19 @@ def start_proxy(make_proxy):
     """As make_proxy, and started."""
     def start(*args, **settings):
         proxy = make_proxy(*args, **settings)
+        proxy.start()
+        return proxy
+    return start
+
+
+@pytest.fixture
+def start_memcached_proxy(make_proxy, start_memcached):
+    """As start_proxy, over Memcached servers and with a listener for each kind of client."""
+    def start(nodes=3, **settings):
+        if isinstance(nodes, int):
+            nodes = {name: start_memcached() for name in string.ascii_lowercase[:nodes]}
+        proxy = make_proxy(nodes, backend="memcached", **settings)
+        proxy.pool.listen_memcached.append(free_address())
         proxy.start()
         return proxy
     return start

@@ -3,6 +3,7 @@
 #include "protocol/resp.h"
 #include "proxy/node.h"
 #include "proxy/pool.h"
+#include "proxy/redis/routes.h"
 
 void redis_write_error(buffer *out, const char *message)
 {
@@ -80,4 +81,5 @@ const backend REDIS_BACKEND = {
     .greet = greet,
     .check_greeting = check_greeting,
     .ping = {"*1\r\n$4\r\nPING\r\n", sizeof "*1\r\n$4\r\nPING\r\n" - 1},
+    .route_of = route_of,
 };

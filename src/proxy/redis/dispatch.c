@@ -131,7 +131,7 @@ void dispatch(call *self)
         return;
     }
     self->session->last_command = self->command;
-    const route *way = route_of(self->command);
+    const route *way = self->pool->backend->route_of(self->command);
     error why;
     if (!is_admitted(self, way, &why))
         reject(self, &why);
@@ -144,7 +144,7 @@ void dispatch(call *self)
 void dispatch_queued(call *self)
 {
     identify(self);
-    const route *way = route_of(self->command);
+    const route *way = self->pool->backend->route_of(self->command);
     error why;
     if (is_permitted(self, way, &why))
         way->handler(self);

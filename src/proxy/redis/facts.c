@@ -48,7 +48,10 @@ static void ask(pool *owner, node *target)
 
 const server_facts *facts_for(call *self)
 {
+    static const server_facts of_memcached = {"7.0.0", .eviction_policy = "allkeys-lru"};
     pool *owner = self->pool;
+    if (owner->memcached)
+        return &of_memcached;
     server_facts *facts = &owner->redis->facts;
     if (loop_now(owner->loop) < facts->fresh_until)
         return facts;

@@ -93,7 +93,7 @@ static void on_description(void *context, size_t tag, node_reply *reply)
 bool learn_ask(call *self)
 {
     full_name name;
-    if (!name_of(self, &name))
+    if (self->pool->memcached || !name_of(self, &name))
         return false;
     question *asked = NEW(question);
     *asked = (question){request_begin(self->client), name};

@@ -130,9 +130,9 @@ static const route *by_description(const command *known)
     return &ROUTES[known->flags & COMMAND_ONE_KEY ? ONE_KEY : SEVERAL_KEYS];
 }
 
-static bool row_names(const route *row, const char *name)
+bool route_list_has(const char *commands, const char *name)
 {
-    for (const char *at = row->commands; *at; at += strspn(at, " ")) {
+    for (const char *at = commands; *at; at += strspn(at, " ")) {
         size_t size = strcspn(at, " ");
         bool any_child = at[size - 1] == '*';
         if (strncmp(at, name, size - any_child) == 0 && (any_child || name[size] == '\0'))
@@ -150,7 +150,7 @@ __attribute__((constructor)) static void index_routes(void)
     routes = NEW_ARRAY(const route *, COMMAND_COUNT);
     for (size_t i = 0; i < COMMAND_COUNT; i++) {
         const route *row = ROUTES;
-        while (row < ROUTES + ROUTE_COUNT && !row_names(row, COMMANDS[i].name))
+        while (row < ROUTES + ROUTE_COUNT && !route_list_has(row->commands, COMMANDS[i].name))
             row++;
         routes[i] = row < ROUTES + ROUTE_COUNT ? row : by_description(&COMMANDS[i]);
     }

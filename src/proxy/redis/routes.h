@@ -22,7 +22,11 @@ typedef struct route {
     bool reason_is_reply; /* the summary is the whole error, as a lone Redis gives it */
 } route;
 
+/* On a pool of Redis nodes. */
 const route *route_of(const command *known);
+
+/* Whether a list, written as a route's `commands`, names a command. */
+bool route_list_has(const char *commands, const char *name);
 
 /* Every row, in the order of the documentation. The last is for commands that no row names and
  * whose keys give no route. */

@@ -1,6 +1,7 @@
 """Starts real servers and the proxy on loopback, and talks to them. conftest.py has the fixtures.
 """
 from .load import Load
+from .memcached import Memcached, MemcachedClient
 from .mock import MockConnection, MockNode
 from .ports import Address, free_address
 from .proxy import Pool, Proxy
@@ -9,6 +10,7 @@ from .servers import Redis
 from .waiting import wait_until
 
 __all__ = [
-    "Address", "Client", "Closed", "Error", "Load", "MockConnection", "MockNode", "Pool", "Proxy",
-    "Push", "Redis", "bulk", "encode", "free_address", "is_error", "is_node_error", "wait_until",
+    "Address", "Client", "Closed", "Error", "Load", "Memcached", "MemcachedClient",
+    "MockConnection", "MockNode", "Pool", "Proxy", "Push", "Redis", "bulk", "encode",
+    "free_address", "is_error", "is_node_error", "wait_until",
 ]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Iterable, Mapping, Optional, Sequence
 
+from .memcached import MemcachedClient
 from .ports import Address, free_address
 from .process import Process
 from .resp import Client, as_bytes
@@ -20,9 +21,11 @@ class Pool:
     nodes: dict[str, Any]
     settings: dict[str, object] = field(default_factory=dict)
     listen: list[Address] = field(default_factory=lambda: [free_address()])
+    listen_memcached: list[Address] = field(default_factory=list)
 
     def lines(self) -> list[str]:
         return [*(f"listen = {address}" for address in self.listen),
+                *(f"listen_memcached = {address}" for address in self.listen_memcached),
                 *_assignments(self.settings),
                 *(f"node = {name} {getattr(node, 'address', node)}"
                   for name, node in self.nodes.items())]
@@ -92,6 +95,12 @@ class Proxy(Process):
         """A new connection, closed when the proxy is stopped."""
         self._clients.append(Client(self.pools[pool].listen[0] if pool else self.address))
         return self._clients[-1]
+
+    def memcached_client(self) -> MemcachedClient:
+        """A new connection to the first pool's Memcached listener, closed likewise."""
+        client = MemcachedClient(self.pool.listen_memcached[0])
+        self._clients.append(client)
+        return client
 
     def info(self, section: str) -> dict[str, str]:
         with Client(self.address) as client:

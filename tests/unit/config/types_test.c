@@ -82,8 +82,7 @@ Test(types, a_wrong_keyword_is_refused_with_the_right_ones)
 
 Test(types, a_feature_that_is_not_there_cannot_be_turned_on)
 {
-    EXPECT_REFUSALS({MINIMAL "backend = memcached", 3, "only 'redis'"},
-                    {MINIMAL "copies = 2", 3, "only '1'"},
+    EXPECT_REFUSALS({MINIMAL "copies = 2", 3, "only '1'"},
                     {MINIMAL "on_failure = eject", 3, "only 'error'"},
                     {MINIMAL "handover = on", 3, "only 'off'"});
 }

@@ -1,0 +1,81 @@
+#include "proxy/memcached/backend.h"
+
+#include "proxy/client.h"
+#include "proxy/memcached/translate.h"
+#include "proxy/pool.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+/* Before this release, `ms` had another form or none: its data would be read as commands. */
+#define OLDEST_VERSION "1.6.10"
+
+void memcached_send(client *sender, const item_command *item, reply_handler *handler, void *context,
+                    size_t tag)
+{
+    node *owner = pool_owner(sender->pool, item->key);
+    node_link *link = memcached_link(owner);
+    item_write(item, owner->cas_offset, link_output(link));
+    link_expect(link, handler, context, tag);
+    if (item->value.size >= CLIENT_LARGE_MESSAGE)
+        client_narrow_window(sender, item->value.size);
+}
+
+gather *memcached_broadcast(client *sender, bytes message, gather_merge *merge)
+{
+    size_t node_count = sender->pool->config->node_count;
+    gather *whole = gather_create(sender, 0, node_count, merge);
+    for (size_t i = 0; i < node_count; i++) {
+        node *target = sender->pool->nodes[i];
+        link_send(memcached_link(target), message, gather_receive, whole,
+                  gather_add_part(whole, target));
+    }
+    return whole;
+}
+
+gather *memcached_flush(client *sender, int32_t delay, gather_merge *merge)
+{
+    char message[sizeof "flush_all -2147483648\r\n"];
+    snprintf(message, sizeof message, "flush_all %" PRId32 "\r\n", delay);
+    return memcached_broadcast(sender, bytes_of(message), merge);
+}
+
+bytes memcached_worst_part(const gather *whole)
+{
+    for (size_t i = 0; i < whole->part_count; i++)
+        if (memcached_is_error(whole->parts[i].unread))
+            return whole->parts[i].unread;
+    return whole->parts[0].unread;
+}
+
+/* A server that wants a login, or is too old, would answer a command and its data separately. */
+static size_t greet(const node_link *link, buffer *out)
+{
+    (void)link;
+    buffer_append(out, BYTES("version\r\nstats settings\r\n"));
+    return 2;
+}
+
+static bool check_greeting(node_link *link, bytes reply, error *err)
+{
+    if (link->greeting_replies == 0) {
+        link->lacks_cas = bytes_equal(memcached_stat(reply, "cas_enabled"), BYTES("no"));
+        return true;
+    }
+    bytes line = memcached_next_line(&reply);
+    if (!bytes_start_with(line, BYTES("VERSION ")))
+        return error_set(err, "refused the connection: %s", bytes_printable(line).text);
+    printable version = bytes_printable(bytes_after(line, strlen("VERSION ")));
+    return strverscmp(version.text, OLDEST_VERSION) >= 0 ||
+           error_set(err, "runs Memcached %s; the oldest that will do is " OLDEST_VERSION,
+                     version.text);
+}
+
+const backend MEMCACHED_BACKEND = {
+    .scan = memcached_scan,
+    .write_error = memcached_write_error,
+    .greet = greet,
+    .check_greeting = check_greeting,
+    .ping = {"mn\r\n", sizeof "mn\r\n" - 1},
+    .route_of = translate_route_of,
+};

@@ -1,0 +1,65 @@
+#include "proxy/memcached/retrieval.h"
+
+#include "protocol/memcached_text.h"
+#include "proxy/client.h"
+#include "proxy/memcached/backend.h"
+#include "proxy/pool.h"
+
+/* Misses leave no trace in a reply, so the keys are kept to tell where each value belongs. */
+static void merge(gather *self, buffer *out)
+{
+    bytes worst = memcached_worst_part(self);
+    if (memcached_is_error(worst)) {
+        buffer_append(out, worst);
+        return;
+    }
+    bytes keys = buffer_bytes(&self->kept);
+    for (size_t i = 0; i < self->key_count; i++) {
+        bytes key = memcached_next_word(&keys);
+        gather_part *part = &self->parts[self->key_parts[i]];
+        memcached_value next;
+        if (memcached_first_value(part->unread, &next) && bytes_equal(next.key, key)) {
+            text_write_value(out, &next, part->cas_offset);
+            part->unread = bytes_after(part->unread, next.whole.size);
+        }
+    }
+    buffer_append(out, BYTES("END\r\n"));
+}
+
+static void write_key(gather *whole, size_t index, const item_command *verb, bytes key)
+{
+    gather_part *part = &whole->parts[index];
+    if (!part->output) {
+        node_link *link = memcached_link(part->node);
+        part->output = link_output(link);
+        buffer_append(part->output, (bytes){verb->line, verb->size});
+        gather_expect(whole, index, link);
+    }
+    buffer_append(part->output, BYTES(" "));
+    buffer_append(part->output, key);
+    if (--part->key_count == 0)
+        buffer_append(part->output, CRLF);
+}
+
+void retrieval_split(client *sender, const memcached_request *parsed)
+{
+    const key_list *keys = &parsed->keys;
+    size_t node_count = sender->pool->config->node_count;
+    /* Memcached may hang up on a long line unless it is a get or gets, so gat goes key by key. */
+    bool one_by_one = parsed->item.access != ITEM_READ;
+    gather *whole =
+        gather_create(sender, keys->count,
+                      one_by_one || keys->count < node_count ? keys->count : node_count, merge);
+    for (size_t i = 0; i < keys->count; i++) {
+        sender->pool->split_stamp += one_by_one;
+        gather_add_key(whole, pool_owner(sender->pool, keys->keys[i]));
+    }
+    for (size_t i = 0; i < keys->count; i++)
+        write_key(whole, whole->key_parts[i], &parsed->item, keys->keys[i]);
+
+    bytes first = keys->keys[0];
+    bytes last = keys->keys[keys->count - 1];
+    buffer_append(&whole->kept, (bytes){first.data, (size_t)(last.data - first.data) + last.size});
+    if (parsed->consumed >= CLIENT_LARGE_MESSAGE)
+        client_narrow_window(sender, parsed->consumed);
+}

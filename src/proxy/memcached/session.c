@@ -1,0 +1,125 @@
+#include "proxy/memcached/session.h"
+
+#include "protocol/memcached_binary.h"
+#include "proxy/client.h"
+#include "proxy/memcached/relay.h"
+#include "proxy/memcached/retrieval.h"
+#include "proxy/memcached/state.h"
+#include "proxy/memcached/stats.h"
+#include "proxy/pool.h"
+
+#define FLUSH_REFUSED "flush_all not allowed unless the pool's settings name it: allow = flush_all"
+
+typedef struct memcached_session {
+    client client;
+    scan_progress progress;
+    size_t unwanted; /* bytes of a refused command that are still to come */
+    bool has_spoken;
+} memcached_session;
+
+static const dialect BINARY_DIALECT;
+
+static void flush(client *sender, memcached_request *parsed)
+{
+    if (sender->pool->config->allow & ALLOW_FLUSH_ALL) {
+        memcached_flush(sender, parsed->delay, relay_merge)->note = style_pack(parsed->style);
+        return;
+    }
+    parsed->status = BINARY_NOT_ALLOWED;
+    parsed->answer =
+        parsed->style.binary ? BYTES(FLUSH_REFUSED) : BYTES("CLIENT_ERROR " FLUSH_REFUSED);
+    relay_answer(sender, parsed);
+}
+
+static void act(client *sender, memcached_request *parsed)
+{
+    switch (parsed->action) {
+    case MEMCACHED_ITEM:
+        relay_item(sender, parsed);
+        break;
+    case MEMCACHED_RETRIEVE:
+        retrieval_split(sender, parsed);
+        break;
+    case MEMCACHED_DISPLACE:
+        relay_silently(sender, &parsed->item);
+        relay_answer(sender, parsed);
+        break;
+    case MEMCACHED_ANSWER:
+        relay_answer(sender, parsed);
+        break;
+    case MEMCACHED_QUIT:
+        relay_answer(sender, parsed);
+        client_quit(sender);
+        break;
+    case MEMCACHED_FLUSH:
+        flush(sender, parsed);
+        break;
+    case MEMCACHED_STATS:
+        stats_of_pool(sender, parsed->style);
+        break;
+    case MEMCACHED_SETTINGS:
+        stats_of_settings(sender, parsed->style);
+        break;
+    }
+}
+
+static void drop_input(memcached_session *self, size_t count)
+{
+    buffer *in = &self->client.stream.in;
+    size_t present = count < buffer_size(in) ? count : buffer_size(in);
+    buffer_consume(in, present);
+    self->unwanted = count - present;
+}
+
+static bool take(client *base)
+{
+    memcached_session *self = (memcached_session *)base;
+    if (self->unwanted > 0) {
+        drop_input(self, self->unwanted);
+        return true;
+    }
+    bytes input = buffer_bytes(&base->stream.in);
+    if (!self->has_spoken && (unsigned char)input.data[0] == BINARY_REQUEST_MAGIC)
+        base->dialect = &BINARY_DIALECT;
+    self->has_spoken = true;
+
+    const pool_config *settings = base->pool->config;
+    memcached_limits limits = {settings->max_value_size, settings->max_arguments,
+                               settings->max_inline_size};
+    memcached_request *parsed = &base->pool->memcached->parsed;
+    if (base->dialect == &BINARY_DIALECT
+            ? !memcached_parse_binary(parsed, input, &limits)
+            : !memcached_parse_text(parsed, &self->progress, input, &limits))
+        return false;
+
+    /* All keys are known, and nothing has happened yet: the command could still be left to wait. */
+    act(base, parsed);
+    drop_input(self, parsed->consumed);
+    return true;
+}
+
+/* These clients cannot log in. */
+static void on_reroute(client *self)
+{
+    if (self->pool->config->password)
+        client_quit(self);
+}
+
+static void write_binary_error(buffer *out, const char *message)
+{
+    binary_write_answer(out, (reply_style){0}, BINARY_INTERNAL_ERROR, bytes_of(message));
+}
+
+const dialect MEMCACHED_DIALECT = {
+    .client_size = sizeof(memcached_session),
+    .take = take,
+    .write_error = memcached_write_error,
+    .on_reroute = on_reroute,
+};
+
+static const dialect BINARY_DIALECT = {
+    .client_size = sizeof(memcached_session),
+    .take = take,
+    .write_error = write_binary_error,
+    .on_reroute = on_reroute,
+};
