@@ -16,6 +16,10 @@ typedef struct bytes {
 /* A view of a string literal. */
 #define BYTES(literal) ((bytes){"" literal, sizeof(literal) - 1})
 
+/* A view of a variable's own bytes, or of a pointer's value, for use as a key. */
+#define BYTES_OF_VALUE(variable) ((bytes){(const char *)&(variable), sizeof(variable)})
+#define BYTES_OF_POINTER(pointer) ((bytes){(const char *)&(const void *){pointer}, sizeof(void *)})
+
 static inline bytes bytes_of(const char *text)
 {
     return (bytes){text, strlen(text)};

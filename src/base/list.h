@@ -26,15 +26,20 @@ static inline bool list_is_linked(const list_node *item)
     return item->next != NULL;
 }
 
+/* `item` must be in no list. */
+static inline void list_insert_before(list_node *place, list_node *item)
+{
+    item->next = place;
+    item->previous = place->previous;
+    item->previous->next = item;
+    place->previous = item;
+}
+
 /* Does nothing if `item` is in a list already. */
 static inline void list_push(list *self, list_node *item)
 {
-    if (list_is_linked(item))
-        return;
-    item->next = &self->head;
-    item->previous = self->head.previous;
-    item->previous->next = item;
-    self->head.previous = item;
+    if (!list_is_linked(item))
+        list_insert_before(&self->head, item);
 }
 
 /* Does nothing if `item` is in no list. */

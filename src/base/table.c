@@ -86,6 +86,12 @@ table_entry *table_put(table *self, bytes key)
     return *place;
 }
 
+void table_put_all(table *self, const table *source)
+{
+    TABLE_EACH (entry, source)
+        table_put(self, entry->key);
+}
+
 bool table_remove(table *self, bytes key)
 {
     if (self->count == 0)

@@ -29,6 +29,9 @@ void *table_get(const table *self, bytes key);
 /* Finds the entry, or adds one with a NULL value. */
 table_entry *table_put(table *self, bytes key);
 
+/* Adds the keys of `source`, without their values. */
+void table_put_all(table *self, const table *source);
+
 /* Returns whether the key was there. */
 bool table_remove(table *self, bytes key);
 

@@ -12,12 +12,24 @@
 /* Milliseconds. */
 typedef uint64_t duration;
 
+enum {
+    CONFIG_MAX_COPIES = 8
+};
+
+/* What becomes of the keys that a node has when it joins a pool with handover. */
+typedef enum join_rule {
+    JOIN_EMPTY,
+    JOIN_FLUSH,
+    JOIN_KEEP,
+} join_rule;
+
 typedef struct node_config {
     const char *name;
     address address;
     int line;
     bool named; /* false if the name is the address by default */
     placement_node placed;
+    join_rule join;
 } node_config;
 
 /* What a node is, or what a listener passes for. */
@@ -75,11 +87,25 @@ typedef struct pool_config {
     uint64_t databases;
     unsigned allow; /* of permission */
     bool split_multi;
+
+    bool handover;
+    uint64_t handover_rate;
+    duration handover_grace;
+    uint64_t copies;
+    bool ejects;
+    duration probe_interval;
+    uint64_t probe_failures, probe_successes;
 } pool_config;
 
 static inline layout pool_layout(const pool_config *self)
 {
     return (layout){&self->spec, self->placement};
+}
+
+/* Whether nodes are excluded when they fail. */
+static inline bool config_fails_over(const pool_config *settings)
+{
+    return settings->copies > 1 || settings->ejects;
 }
 
 typedef struct config {

@@ -28,7 +28,40 @@ static int compare_addresses_then_lines(const void *first, const void *second)
     return order ? order : a->node->line - b->node->line;
 }
 
-static void warn_of_shared_servers(draft *self)
+static bool moves_keys(const pool_config *pool)
+{
+    return pool->handover || config_fails_over(pool);
+}
+
+/* A pool that moves or discards keys cannot tell another pool's from its own. One without a
+ * backend_db has every database that it offers. */
+static bool would_take_keys(const pool_config *a, const pool_config *b)
+{
+    if (a == b)
+        return config_fails_over(a);
+    if (!moves_keys(a) && !moves_keys(b))
+        return false;
+    if (a->backend_db && b->backend_db)
+        return a->backend_db == b->backend_db;
+    return a->backend_db ? a->backend_db < b->databases : b->backend_db < a->databases;
+}
+
+static bool report_sharing(draft *self, const member *earlier, const member *later, bool warn)
+{
+    error both;
+    error_set(&both, "%s is also node '%s' of pool '%s' on line %d", later->node->address.text,
+              earlier->node->name, earlier->pool->name, earlier->node->line);
+    if (would_take_keys(earlier->pool, later->pool))
+        return draft_fail(self, later->node->line,
+                          "%s; with handover, copies or ejection, a node's databases cannot be "
+                          "shared (see backend_db and databases)",
+                          both.message);
+    if (warn)
+        draft_warn(self, later->node->line, "%s", both.message);
+    return true;
+}
+
+static bool check_shared_servers(draft *self)
 {
     const config *whole = self->config;
     size_t count = 0;
@@ -39,14 +72,12 @@ static void warn_of_shared_servers(draft *self)
             all[count++] = (member){pool, &pool->nodes[i]};
     }
     qsort(all, count, sizeof *all, compare_addresses_then_lines);
-    for (size_t i = 1; i < count; i++) {
-        const member *earlier = &all[i - 1];
-        if (compare_addresses(earlier, &all[i]) == 0)
-            draft_warn(self, all[i].node->line, "%s is also node '%s' of pool '%s' on line %d",
-                       all[i].node->address.text, earlier->node->name, earlier->pool->name,
-                       earlier->node->line);
-    }
+    bool sound = true;
+    for (size_t i = 1; sound && i < count; i++)
+        for (size_t j = i; sound && j > 0 && compare_addresses(&all[j - 1], &all[i]) == 0; j--)
+            sound = report_sharing(self, &all[j - 1], &all[i], j == i);
     free(all);
+    return sound;
 }
 
 /* As much as an address tells about the interfaces it stands for, without resolving it. */
@@ -138,6 +169,5 @@ bool draft_check_addresses(draft *self)
                 !check_against_nodes(self, &pool->listens[j]))
                 return false;
     }
-    warn_of_shared_servers(self);
-    return true;
+    return check_shared_servers(self);
 }

@@ -155,6 +155,9 @@ static bool finish_pool(draft *self, pool_config *pool, section *settings)
     if (pool->backend_user && !pool->backend_password)
         return draft_fail(self, section_line(settings, "backend_user"),
                           "backend_user needs backend_password too");
+    if (config_fails_over(pool) && pool->probe_interval == 0)
+        return draft_fail(self, section_line(settings, "probe_interval"),
+                          "probes cannot be off in a pool with copies or ejection");
     warn_of_pool(self, pool, settings);
     return check_backend(self, pool, settings) && build_placement(self, pool, settings);
 }

@@ -27,8 +27,9 @@ static const setting proxy_rows[] = {
      .help = "`auto` batches reads and writes through io_uring where the kernel allows it."},
     {"dns_interval", &type_duration, PROXY(dns_interval), "5s", RANGE(10, DAY),
      .help = "How often the host names of nodes are resolved again."},
-    {"state_dir", &type_text, PROXY(state_dir), "/var/lib/ringproxy",
-     .help = "The directory for pools that keep state. No pool does in this version."},
+    {"state_dir", &type_text, PROXY(state_dir), "/var/lib/ringproxy", .needs_restart = true,
+     .help = "Where pools with handover, copies or ejection keep their state. Each proxy needs "
+             "its own."},
 };
 
 static const setting pool_rows[] = {
@@ -105,17 +106,36 @@ static const setting pool_rows[] = {
     {"max_in_flight", &type_number, POOL(max_in_flight), "128", RANGE(1, 1000000),
      .help = "Requests of one client that may be at the nodes at once. The rest wait their turn."},
 
-    {"copies", &type_fixed, .default_value = "1", CHOICES("1"),
+    {"handover", &type_switch, POOL(handover), "off",
+     .help = "Whether keys follow a change of placement. With `off`, a key that a reload gives to "
+             "another node is absent there."},
+    {"handover_rate", &type_number, POOL(handover_rate), "0", RANGE(0, 100000000),
+     .help = "Keys moved a second, besides those that clients ask for. 0 is no limit."},
+    {"handover_grace", &type_duration, POOL(handover_grace), "60s", RANGE(0, 30 * DAY),
+     .help = "How long a removed node may stay unreachable before it is given up, with the keys "
+             "that it still has."},
+
+    {"copies", &type_number, POOL(copies), "1", RANGE(1, 1),
      .help = "How many nodes hold each key."},
-    {"on_failure", &type_fixed, .default_value = "error", CHOICES("error"),
-     .help = "Commands for the keys of a dead node fail, and no key changes its node."},
-    {"handover", &type_fixed, .default_value = "off", CHOICES("off", "no", "false", "0"),
-     .help = "Keys are not moved: one that a reload gives to another node is absent there."},
+    {"on_failure", &type_choice, POOL(ejects), "error", CHOICES("error", "eject"),
+     .help = "For the keys of a node that is down: `error` fails their commands, unless they have "
+             "another copy; `eject` gives them to the next node in their list."},
+    {"probe_interval", &type_duration, POOL(probe_interval), "1s", RANGE(0, DAY),
+     .help = "How often each node is pinged. `0s` turns that off, in a pool without copies or "
+             "ejection."},
+    {"probe_failures", &type_number, POOL(probe_failures), "3", RANGE(1, 1000),
+     .help = "Failures in a row, of probes or of connections that carry commands, after which a "
+             "node is down."},
+    {"probe_successes", &type_number, POOL(probe_successes), "2", RANGE(1, 1000),
+     .help = "Answered probes in a row after which it is up again."},
 };
 
 static const setting node_rows[] = {
     {"weight", &type_number, NODE(placed.weight), "1", RANGE(1, PLACEMENT_MAX_WEIGHT),
      .help = "The node's share of the keys, relative to the others."},
+    {"join", &type_choice, NODE(join), "empty", CHOICES("empty", "flush", "keep"),
+     .help = "With handover, a node that joins must have no keys, unless this says to `flush` or "
+             "`keep` them. It has no effect on a node that is in the pool."},
     {"id", &type_number, NODE(placed.id), RANGE(0, PLACEMENT_MAX_ID),
      .help = "For `permutation`: the node's identity. By default, its place in the list, from 0."},
 };

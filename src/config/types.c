@@ -59,8 +59,6 @@ phrase type_describe(const setting *row)
         append_quantity(&out, row->least, row->type->units);
         append(&out, " to ");
         append_quantity(&out, row->most, row->type->units);
-    } else if (row->type == &type_fixed) {
-        append(&out, row->default_value);
     } else {
         for (size_t i = 0; choice_at(row, i); i++) {
             if (i > 0)
@@ -185,12 +183,13 @@ static bool parse_choice_set(const assignment *self, error *err)
     return true;
 }
 
-static bool parse_fixed(const assignment *self, error *err)
+static bool parse_switch(const assignment *self, error *err)
 {
-    size_t position;
-    return find_choice(self, &position) ||
-           error_set(err, "'%s' is not supported; this version has only '%s'",
-                     bytes_printable(self->value).text, self->row->default_value);
+    static const char *const words[] = {"off", "on", "no", "yes", "false", "true", "0", "1"};
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        if (bytes_is_word(self->value, words[i]))
+            return store_integer(self, i % 2);
+    return refuse(self, "", err);
 }
 
 static bool parse_text(const assignment *self, error *err)
@@ -225,7 +224,7 @@ const setting_type type_thread_count = {parse_thread_count, "auto, or a number",
 const setting_type type_choice = {parse_choice, .description = ""};
 const setting_type type_choice_set = {parse_choice_set, .description = "any of "};
 const setting_type type_secret = {parse_text, "text", .holds_text = true};
-const setting_type type_fixed = {parse_fixed, .description = "only "};
+const setting_type type_switch = {parse_switch, .description = "on or off"};
 const setting_type type_text = {parse_text, "text", .holds_text = true};
 const setting_type type_keyword = {parse_keyword, "", .holds_text = true};
 const setting_type type_hash_tag = {parse_hash_tag, "two ASCII characters, or none",

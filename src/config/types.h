@@ -18,8 +18,8 @@ extern const setting_type type_choice_set;
 /* Text that is never quoted in a message. Kept as `const char *`. */
 extern const setting_type type_secret;
 
-/* One of the row's `choices`, which are spellings of the only value that is supported. Not kept. */
-extern const setting_type type_fixed;
+/* On or off, in any usual spelling. */
+extern const setting_type type_switch;
 
 /* Kept as `const char *`: as written; in lower case; two characters, or "" for `none`. */
 extern const setting_type type_text, type_keyword, type_hash_tag;

@@ -7,7 +7,7 @@ typedef struct entry {
     listener *socket;
     endpoint where;
     char *pool_name;         /* NULL until it serves */
-    const char *wanted_name; /* during listener_set_apply */
+    const char *wanted_name; /* between prepare and finish */
     server_kind protocol, wanted_protocol;
     list_node in_set;
 } entry;
@@ -48,7 +48,7 @@ static entry *find_or_bind(listener_set *self, const address *name, resolver *na
     return added;
 }
 
-static bool claim_all(listener_set *self, const config *settings, resolver *names, error *err)
+bool listener_set_prepare(listener_set *self, const config *settings, resolver *names, error *err)
 {
     for (const pool_config *each = settings->pools; each < settings->pools + settings->pool_count;
          each++) {
@@ -63,9 +63,8 @@ static bool claim_all(listener_set *self, const config *settings, resolver *name
     return true;
 }
 
-bool listener_set_apply(listener_set *self, const config *settings, resolver *names, error *err)
+void listener_set_finish(listener_set *self, bool succeeded)
 {
-    bool succeeded = claim_all(self, settings, names, err);
     LIST_EACH (at, &self->entries) {
         entry *each = CONTAINER_OF(at, entry, in_set);
         const char *wanted_name = each->wanted_name;
@@ -79,7 +78,6 @@ bool listener_set_apply(listener_set *self, const config *settings, resolver *na
             entry_destroy(each);
         }
     }
-    return succeeded;
 }
 
 void listener_set_init(listener_set *self, io_loop *loop, worker_group *workers)

@@ -3,6 +3,7 @@
 #include "control/descriptors.h"
 #include "control/listeners.h"
 #include "control/movement.h"
+#include "control/stewards.h"
 
 #include <inttypes.h>
 
@@ -10,6 +11,7 @@ typedef enum phase {
     PHASE_IDLE,
     PHASE_READING,
     PHASE_RESOLVING,
+    PHASE_ADMITTING,
     PHASE_PUBLISHING,
 } phase;
 
@@ -18,32 +20,43 @@ struct reloader {
     worker_group *workers;
     resolver *names;
     listener_set listeners;
-    const config *first; /* what the settings that need a restart are still set to */
+    const config *first;   /* what the settings that need a restart are still set to */
+    const config *running; /* NULL until the start has succeeded */
+    stewards stewards;
     topology *current;
+    size_t publications; /* under way */
+    task publish, news;
     proxy_status status;
 
     phase phase;
-    const config *next; /* NULL when only addresses change */
+    const config *next;
     error failure;
     uv_work_t reading;
     uv_timer_t patience;
 
-    bool reload_wanted, addresses_changed, stopping;
+    bool reload_wanted, stopping;
     void (*notify)(void *context); /* of a failed start, or of having stopped */
     void *context;
 };
 
 static void start_next_change(reloader *self);
 
+static void notify_if_stopped(reloader *self)
+{
+    if (self->stopping && self->phase == PHASE_IDLE && self->publications == 0)
+        self->notify(self->context);
+}
+
 static void end_change(reloader *self)
 {
-    if (self->next)
-        config_release(self->next);
+    config_release(self->next);
     self->next = NULL;
     self->phase = PHASE_IDLE;
     uv_timer_stop(&self->patience);
     worker_group_set_status(self->workers, &self->status);
-    if (self->stopping || !self->current)
+    if (self->stopping)
+        notify_if_stopped(self);
+    else if (!self->running)
         self->notify(self->context);
     else
         start_next_change(self);
@@ -51,22 +64,25 @@ static void end_change(reloader *self)
 
 static void fail_change(reloader *self)
 {
-    if (self->current)
+    if (self->running)
         log_error("reload failed, and nothing changed: %s", self->failure.message);
     else
         log_error("%s", self->failure.message);
+    listener_set_finish(&self->listeners, false);
+    stewards_abort(&self->stewards);
     self->status.reload_failed = true;
     self->status.reload_error = self->failure;
     end_change(self);
 }
 
 /* The generation rises only now, so whoever sees it knows that every worker routes by it. */
-static void on_published(void *context)
+static void on_settings_published(void *context)
 {
     reloader *self = context;
-    if (self->next && self->current->sequence == 1) {
+    self->publications--;
+    if (self->next == self->first) {
         log_info("ringproxy " RINGPROXY_VERSION " is ready");
-    } else if (self->next) {
+    } else {
         self->status.generation++;
         self->status.reload_failed = false;
         self->status.reload_error = (error){0};
@@ -76,19 +92,31 @@ static void on_published(void *context)
     end_change(self);
 }
 
-static void publish(reloader *self, const config *settings)
+static void on_news_published(void *context)
 {
-    topology *next = topology_create(settings, self->current);
-    for (size_t i = 0; i < settings->pool_count; i++)
-        for (size_t n = 0; n < settings->pools[i].node_count; n++)
-            resolver_get(self->names, &settings->pools[i].nodes[n].address,
-                         &next->pools[i].nodes[n]);
-    resolver_forget_unused(self->names);
+    reloader *self = context;
+    self->publications--;
+    notify_if_stopped(self);
+}
+
+static void publish(reloader *self, void (*done)(void *context))
+{
+    topology *next = stewards_make_topology(&self->stewards, self->running, self->current);
+    if (self->phase != PHASE_RESOLVING && self->phase != PHASE_ADMITTING)
+        resolver_forget_unused(self->names);
     topology_release(self->current);
     self->current = next;
-    self->addresses_changed = false;
-    self->phase = PHASE_PUBLISHING;
-    worker_group_publish(self->workers, next, on_published, self);
+    task_cancel(&self->publish);
+    self->publications++;
+    worker_group_publish(self->workers, next, done, self);
+}
+
+/* Health, addresses and views change between reloads too. */
+static void publish_news(task *work)
+{
+    reloader *self = CONTAINER_OF(work, reloader, publish);
+    if (self->running && !self->stopping)
+        publish(self, on_news_published);
 }
 
 static void apply_process_settings(reloader *self, const config *settings)
@@ -108,13 +136,36 @@ static void apply_process_settings(reloader *self, const config *settings)
 
 static void commit(reloader *self)
 {
-    uv_timer_stop(&self->patience);
-    if (!listener_set_apply(&self->listeners, self->next, self->names, &self->failure)) {
-        fail_change(self);
-        return;
-    }
+    listener_set_finish(&self->listeners, true);
     apply_process_settings(self, self->next);
-    publish(self, self->next);
+    stewards_commit(&self->stewards, self->next);
+    config_release(self->running);
+    self->running = config_retain(self->next);
+    self->phase = PHASE_PUBLISHING;
+    publish(self, on_settings_published);
+}
+
+static void poll_admission(task *work)
+{
+    reloader *self = CONTAINER_OF(work, reloader, news);
+    if (self->phase != PHASE_ADMITTING)
+        return;
+    admission outcome = stewards_poll(&self->stewards, self->next, &self->failure);
+    if (outcome == ADMISSION_PASSED)
+        commit(self);
+    else if (outcome == ADMISSION_REFUSED)
+        fail_change(self);
+}
+
+static void admit(reloader *self)
+{
+    uv_timer_stop(&self->patience);
+    self->phase = PHASE_ADMITTING;
+    if (listener_set_prepare(&self->listeners, self->next, self->names, &self->failure) &&
+        stewards_prepare(&self->stewards, self->next, &self->failure))
+        poll_admission(&self->news);
+    else
+        fail_change(self);
 }
 
 /* Mentions every name to the resolver, and returns whether all have had a first answer. */
@@ -134,7 +185,7 @@ static bool names_are_known(reloader *self)
 
 static void on_out_of_patience(uv_timer_t *timer)
 {
-    commit(CONTAINER_OF(timer, reloader, patience));
+    admit(CONTAINER_OF(timer, reloader, patience));
 }
 
 /* A name that has no answer within connect_timeout leaves its node down until it gets one. */
@@ -151,11 +202,9 @@ static void resolve(reloader *self)
 static void on_address_change(void *context)
 {
     reloader *self = context;
-    self->addresses_changed = true;
+    loop_defer(self->loop, &self->publish);
     if (self->phase == PHASE_RESOLVING && names_are_known(self))
-        commit(self);
-    else
-        start_next_change(self);
+        admit(self);
 }
 
 /* On libuv's thread pool: a large ring takes a while to build, and this thread accepts clients. */
@@ -164,7 +213,7 @@ static void read_file(uv_work_t *work)
     reloader *self = CONTAINER_OF(work, reloader, reading);
     self->next = config_load(self->first->path, &self->failure);
     if (self->next)
-        movement_warn(self->current->config, self->next);
+        movement_warn(self->running, self->next);
     buffer_cache_clear();
 }
 
@@ -182,15 +231,11 @@ static void on_file_read(uv_work_t *work, int status)
 
 static void start_next_change(reloader *self)
 {
-    if (self->phase != PHASE_IDLE || self->stopping)
+    if (self->phase != PHASE_IDLE || self->stopping || !self->reload_wanted)
         return;
-    if (self->reload_wanted) {
-        self->reload_wanted = false;
-        self->phase = PHASE_READING;
-        uv_queue_work(&self->loop->uv, &self->reading, read_file, on_file_read);
-    } else if (self->addresses_changed) {
-        publish(self, self->current->config);
-    }
+    self->reload_wanted = false;
+    self->phase = PHASE_READING;
+    uv_queue_work(&self->loop->uv, &self->reading, read_file, on_file_read);
 }
 
 void reloader_request(reloader *self)
@@ -211,6 +256,10 @@ reloader *reloader_create(io_loop *loop, worker_group *workers, const config *fi
     self->status = (proxy_status){.generation = 1, .started_at = loop_now(loop)};
     self->names = resolver_create(loop, on_address_change, self);
     resolver_set_interval(self->names, first->dns_interval);
+    self->publish.run = publish_news;
+    self->news.run = poll_admission;
+    self->stewards.host =
+        (stewardship){loop, self->names, workers, first->state_dir, &self->publish, &self->news};
     listener_set_init(&self->listeners, loop, workers);
     uv_timer_init(&loop->uv, &self->patience);
     self->next = config_retain(first);
@@ -220,11 +269,17 @@ reloader *reloader_create(io_loop *loop, worker_group *workers, const config *fi
 
 void reloader_stop(reloader *self, void (*done)(void *context), void *context)
 {
+    /* Workers that drain must know the epoch that the movers are in. */
+    if (list_is_linked(&self->publish.queued))
+        publish_news(&self->publish);
+    stewards_freeze(&self->stewards);
     self->stopping = true;
     self->notify = done;
     self->context = context;
     listener_set_deinit(&self->listeners);
-    if (self->phase == PHASE_IDLE || self->phase == PHASE_RESOLVING)
+    if (self->phase == PHASE_ADMITTING)
+        stewards_abort(&self->stewards);
+    if (self->phase != PHASE_READING && self->phase != PHASE_PUBLISHING)
         end_change(self);
 }
 
@@ -240,6 +295,10 @@ static void on_closed(uv_handle_t *handle)
 
 void reloader_destroy(reloader *self)
 {
+    stewards_deinit(&self->stewards);
+    task_cancel(&self->publish);
+    task_cancel(&self->news);
+    config_release(self->running);
     resolver_destroy(self->names);
     topology_release(self->current);
     config_release(self->first);

@@ -1,6 +1,6 @@
 /* Takes a configuration from its file to the workers, at the start and at every reload:
  *
- *   read and validate -> resolve new names -> bind new listeners -> publish -> report
+ *   read and validate -> resolve new names -> bind new listeners -> admit new nodes -> publish
  *
  * Nothing changes before the last step that can fail. One change is under way at a time; what is
  * asked for meanwhile follows it. Belongs to the control thread. */

@@ -94,7 +94,7 @@ static void refuse_excess_input(client *self)
     client_quit(self);
 }
 
-static void serve(client *self)
+void client_serve(client *self)
 {
     buffer *in = &self->stream.in;
     bool needs_input = false;
@@ -118,7 +118,7 @@ static void serve(client *self)
 
 static void on_serve(task *work)
 {
-    serve(CONTAINER_OF(work, client, serve));
+    client_serve(CONTAINER_OF(work, client, serve));
 }
 
 void client_wake(client *self)
@@ -133,7 +133,7 @@ static void on_read(stream *socket)
     self->active_at = loop_now(socket->loop);
     if (self->ending)
         socket->in.end = socket->in.start + self->accepted;
-    serve(self);
+    client_serve(self);
 }
 
 static void on_written(stream *socket, bool after_wait)

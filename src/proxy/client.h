@@ -59,6 +59,9 @@ void client_set_blocked(client *self, bool blocked);
 /* The pool has a new topology. */
 void client_reroute(client *self);
 
+/* Dispatches what can be, now. Not from within a dispatch. */
+void client_serve(client *self);
+
 /* For request.c: something has been answered. */
 void client_wake(client *self);
 

@@ -1,5 +1,6 @@
 #include "proxy/link.h"
 
+#include "proxy/doubt.h"
 #include "proxy/node.h"
 #include "proxy/pool.h"
 
@@ -71,6 +72,8 @@ void link_close(node_link *self, const char *reason)
 {
     if (self->state == LINK_CLOSED)
         return;
+    if (self->state == LINK_READY && self->owed > 0 && self->node->pool->guarded)
+        doubt_link(self);
     self->state = LINK_CLOSED;
     node_detach_link(self->node, self);
     task_cancel(&self->connect);
@@ -210,7 +213,7 @@ static void take_greeting_reply(node_link *self, bytes reply)
     if (self->node->pool->backend->check_greeting(self, reply, &refusal)) {
         if (self->greeting_replies == 0)
             become_ready(self);
-    } else if (link_mode_equal(self->mode, (link_mode){0})) {
+    } else if (link_mode_equal(self->mode, (link_mode){0}) || self->node->other_identity[0]) {
         fail(self, refusal.message);
     } else {
         /* A database or a protocol version that it lacks is no reason to rest the node. */
@@ -239,7 +242,6 @@ static inline bool is_push(node_link *self, bytes reply)
 static void on_read(stream *socket)
 {
     node_link *self = CONTAINER_OF(socket, node_link, stream);
-    const backend *protocol = self->node->pool->backend;
     self->silent_since = loop_now(socket->loop);
     while (self->state != LINK_CLOSED && buffer_size(&socket->in) > 0) {
         /* Even a part of such a reply would become the start of the next one. */
@@ -248,7 +250,9 @@ static void on_read(stream *socket)
             return;
         }
         node_reply reply = {.data = buffer_bytes(&socket->in), .source = &socket->in, .link = self};
-        scan_status status = protocol->scan(&self->progress, reply.data, &reply.data.size);
+        scan_status status =
+            (self->state == LINK_READY ? self->scan : self->node->pool->backend->scan)(
+                &self->progress, reply.data, &reply.data.size);
         if (status == SCAN_INCOMPLETE)
             return;
         if (status == SCAN_INVALID) {
@@ -329,7 +333,7 @@ static void connect_next(task *work)
     node_link *self = CONTAINER_OF(work, node_link, connect);
     const node *target = self->node;
     if (node_is_resting(target)) {
-        link_close(self, target->failure.message);
+        link_close(self, target->barred ? target->barred : target->failure.message);
         return;
     }
     if (target->where.count == 0) {
@@ -349,7 +353,10 @@ static void connect_next(task *work)
 
 node_link *link_create(node *owner, link_mode mode, bool borrowed)
 {
+    static _Atomic uint64_t last_serial;
     node_link *self = NEW(node_link);
+    self->serial = ++last_serial;
+    self->scan = owner->pool->backend->scan;
     self->node = owner;
     self->mode = mode;
     self->borrowed = borrowed;

@@ -78,6 +78,7 @@ struct node_link {
 
     expectation *expected; /* a ring; its size is a power of two */
     size_t first, owed, capacity;
+    scan_status (*scan)(scan_progress *progress, bytes input, size_t *size); /* the backend's */
     scan_progress progress;
 
     uint64_t silent_since;
@@ -90,6 +91,8 @@ struct node_link {
     buffer greeting;
     size_t greeting_replies;
     size_t endpoints_tried;
+
+    uint64_t serial; /* unique in the process */
 
     /* The backend's notes. */
     int64_t remote_id; /* 0 if not known */

@@ -10,16 +10,17 @@ enum {
     LONGEST_REST_MS = 1000,
 };
 
-node *node_create(pool *owner, const char *name, const address *written, const resolution *where)
+node *node_create(pool *owner, member *subject, const address *written, const resolution *where)
 {
     node *self = NEW(node);
     self->pool = owner;
-    self->name = memory_copy(bytes_of(name));
+    self->member = member_retain(subject);
+    self->name = subject->name;
     /* Small enough that tokens fit the signed integers of some clients. */
-    self->cas_offset = XXH3_64bits(name, strlen(name)) >> 2;
+    self->cas_offset = XXH3_64bits(self->name, strlen(self->name)) >> 2;
     self->address = *written;
     self->where = *where;
-    self->joined = owner->topology->sequence;
+    self->joined = owner->topology ? owner->topology->sequence : 0;
     list_init(&self->links);
     list_init(&self->idle);
     list_push(&owner->every_node, &self->in_pool);
@@ -33,7 +34,7 @@ void node_free_if_finished(node *self)
     list_remove(&self->in_pool);
     pool_review(self->pool);
     free(self->shared);
-    free(self->name);
+    member_release(self->member);
     free(self);
 }
 
@@ -113,7 +114,36 @@ void node_detach_link(node *self, node_link *closed)
 
 bool node_is_resting(const node *self)
 {
-    return loop_now(self->pool->loop) < self->rest_until;
+    return self->barred || loop_now(self->pool->loop) < self->rest_until;
+}
+
+void node_bar(node *self, const char *reason)
+{
+    if (!reason != !self->barred) {
+        self->failing = reason != NULL;
+        self->rest_until = self->rest_length = 0;
+    }
+    self->barred = reason;
+}
+
+bool node_wants_identity(const node *self)
+{
+    const pool *owner = self->pool;
+    return owner->worker ? config_fails_over(owner->config) && !self->leaving : owner->guarded;
+}
+
+bool node_check_identity(node *self, bytes found, error *err)
+{
+    printable text = bytes_printable(found);
+    size_t size = strlen(text.text) + 1;
+    if (size == 1 || size > sizeof self->identity)
+        return error_set(err, "does not say which server it is");
+    if (!self->identity[0])
+        memcpy(self->identity, text.text, size);
+    if (strcmp(self->identity, text.text) == 0)
+        return true;
+    memcpy(self->other_identity, text.text, size);
+    return error_set(err, "has restarted");
 }
 
 void node_probe(node *self)
@@ -127,9 +157,15 @@ void node_probe(node *self)
 
 void node_note_failure(node *self, const char *reason)
 {
+    /* The control thread keeps its own account, and paces its own attempts. */
+    if (!self->pool->worker)
+        return;
+    if (!self->retired)
+        ticket_send(ticket_create(TICKET_TROUBLE, self->pool->port, 0, self->member));
     if (!self->failing)
-        log_warning("pool %s: node '%s' (%s) %s", self->pool->config->name, self->name,
-                    self->address.text, reason);
+        log_write(self->pool->config->probe_interval ? LOG_LEVEL_DEBUG : LOG_LEVEL_WARNING,
+                  "pool %s: node '%s' (%s) %s", self->pool->config->name, self->name,
+                  self->address.text, reason);
     self->failing = true;
     error_set(&self->failure, "%s", reason);
 }
@@ -140,6 +176,8 @@ void node_note_unreachable(node *self, const char *reason)
     if (node_is_resting(self))
         return;
     self->first_endpoint++;
+    if (!self->pool->worker)
+        return;
     self->rest_length = self->rest_length ? 2 * self->rest_length : SHORTEST_REST_MS;
     if (self->rest_length > LONGEST_REST_MS)
         self->rest_length = LONGEST_REST_MS;
@@ -148,8 +186,7 @@ void node_note_unreachable(node *self, const char *reason)
 
 void node_note_recovery(node *self)
 {
-    log_info("pool %s: node '%s' answers again", self->pool->config->name, self->name);
-    self->failing = false;
+    self->failing = self->barred != NULL;
     self->rest_length = 0;
     self->rest_until = 0;
 }

@@ -2,26 +2,33 @@
  * that leaves it as it was. A retired one frees itself when its last link has closed. */
 #pragma once
 
-#include "net/resolver.h"
 #include "proxy/link.h"
+#include "proxy/topology.h"
 
 struct node {
     pool *pool;
     node_link **shared; /* by node_mode_index */
     size_t shared_count;
     bool failing; /* something went wrong, and no reply has come since */
+    bool leaving; /* it is kept only for the keys that it still has */
+    bool alias;   /* of a node earlier in the pool */
     bool retired;
+    const char *barred; /* why no link may be opened, or NULL */
 
     /* Scratch for a request that is being split: valid while `split_stamp` is that request's. */
     uint64_t split_stamp;
     uint32_t split_part;
 
-    char *name;
+    member *member;
+    const char *name;
     uint64_t cas_offset; /* follows from the name; see memcached_token */
     address address;
     resolution where;
     size_t first_endpoint;
     uint64_t joined; /* the sequence of its first topology */
+
+    /* The server that links must find, once it is known; and another that one has found instead. */
+    char identity[NODE_IDENTITY_SIZE], other_identity[NODE_IDENTITY_SIZE];
 
     uint64_t rest_until, rest_length;
     error failure;
@@ -31,7 +38,7 @@ struct node {
     list_node in_pool;
 };
 
-node *node_create(pool *owner, const char *name, const address *written, const resolution *where);
+node *node_create(pool *owner, member *subject, const address *written, const resolution *where);
 
 /* Lets the links finish what they owe. No new command may be sent. */
 void node_retire(node *self);
@@ -67,6 +74,14 @@ void node_discard_link(node_link *borrowed);
 
 /* After a failed connect, new links fail at once for a while, twice as long each time. */
 bool node_is_resting(const node *self);
+
+/* Makes new links fail at once with `reason`, which is static text; NULL lifts that. */
+void node_bar(node *self, const char *reason);
+
+/* Whether a greeting must ask the server who it is, and what to do with the answer. A server that
+ * has restarted may have rolled back, so it is refused until the control thread has seen to it. */
+bool node_wants_identity(const node *self);
+bool node_check_identity(node *self, bytes found, error *err);
 
 /* Asks a failing node for a sign of life, unless it is resting or has been asked already. */
 void node_probe(node *self);

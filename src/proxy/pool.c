@@ -1,7 +1,8 @@
 #include "proxy/pool.h"
 
-#include "base/table.h"
 #include "proxy/client.h"
+#include "proxy/doubt.h"
+#include "proxy/gate.h"
 #include "proxy/memcached/backend.h"
 #include "proxy/memcached/state.h"
 #include "proxy/node.h"
@@ -9,22 +10,13 @@
 #include "proxy/redis/state.h"
 #include "proxy/worker.h"
 
-static void retire_node(void *value)
-{
-    node_retire(value);
-}
+/* Choosing nodes */
 
-static node *keep_or_create(pool *self, table *old_nodes, const node_config *wanted,
-                            const resolution *where)
+node *pool_first_holder(const pool *self, bytes key)
 {
-    node *old = table_get(old_nodes, bytes_of(wanted->name));
-    if (!old || !resolution_equal(&old->where, where))
-        return node_create(self, wanted->name, &wanted->address, where);
-    table_remove(old_nodes, bytes_of(wanted->name));
-    old->address = wanted->address;
-    LIST_EACH (at, &old->links)
-        link_review_deadline(CONTAINER_OF(at, node_link, in_node));
-    return old;
+    span found;
+    view_span(history_current(self->history), key, &found);
+    return self->nodes[found.holder_count ? found.holders[0] : found.skipped[0]];
 }
 
 static node *find_eldest(const pool *self, bool even_if_failing)
@@ -50,67 +42,157 @@ node *pool_home(const pool *self)
     return stand_in ? stand_in : self->eldest;
 }
 
+/* Adopting a topology */
+
+static void set_settings(pool *self, const config *source, const pool_config *settings)
+{
+    const config *previous = self->source;
+    self->source = config_retain(source);
+    self->config = settings;
+    config_release(previous);
+}
+
+static void retire_node(void *value)
+{
+    node_retire(value);
+}
+
+static node *keep_or_create(pool *self, table *old_nodes, const topology_node *wanted)
+{
+    node *old = table_get(old_nodes, BYTES_OF_POINTER(wanted->member));
+    bool other_server = old && old->identity[0] && wanted->identity[0] &&
+                        strcmp(old->identity, wanted->identity) != 0;
+    if (!old || other_server || !resolution_equal(&old->where, &wanted->where))
+        return node_create(self, wanted->member, &wanted->address, &wanted->where);
+    table_remove(old_nodes, BYTES_OF_POINTER(wanted->member));
+    old->address = wanted->address;
+    LIST_EACH (at, &old->links)
+        link_review_deadline(CONTAINER_OF(at, node_link, in_node));
+    return old;
+}
+
+/* Links that were greeted under the one setting will not do under the other. */
+static bool greets_alike(const pool *self, const topology_pool *entry)
+{
+    return self->config->backend_db == entry->config->backend_db &&
+           self->guarded == entry->guarded &&
+           config_fails_over(self->config) == config_fails_over(entry->config);
+}
+
+static void adopt_nodes(pool *self, const topology_pool *entry, table *old_nodes)
+{
+    self->node_count = entry->node_count;
+    self->nodes = memory_resize(self->nodes, entry->node_count, sizeof(node *));
+    self->servers = memory_resize(self->servers, entry->node_count + 1, sizeof(node *));
+    self->server_count = 0;
+    for (size_t i = 0; i < entry->node_count; i++) {
+        const topology_node *wanted = &entry->nodes[i];
+        node *each = self->nodes[i] = keep_or_create(self, old_nodes, wanted);
+        each->alias = wanted->alias;
+        each->leaving = i >= entry->config->node_count;
+        if (wanted->identity[0])
+            memcpy(each->identity, wanted->identity, sizeof each->identity);
+        node_bar(each, wanted->down ? "is down" : wanted->excluded ? "is out of date" : NULL);
+        if (!wanted->excluded && !wanted->alias)
+            self->servers[self->server_count++] = each;
+        if (i + 1 == entry->config->node_count) {
+            if (self->server_count == 0)
+                self->servers[self->server_count++] = self->nodes[0];
+            self->serving_count = self->server_count;
+        }
+    }
+    self->eldest = find_eldest(self, true);
+}
+
 void pool_adopt(pool *self, topology *source, const topology_pool *entry)
 {
     table old_nodes = {0};
-    for (size_t i = 0; self->nodes && i < self->config->node_count; i++) {
-        if (self->config->backend_db == entry->config->backend_db)
-            table_put(&old_nodes, bytes_of(self->nodes[i]->name))->value = self->nodes[i];
+    for (size_t i = 0; i < self->node_count; i++) {
+        if (greets_alike(self, entry))
+            table_put(&old_nodes, BYTES_OF_POINTER(self->nodes[i]->member))->value = self->nodes[i];
         else
             node_retire(self->nodes[i]);
     }
 
     topology *previous = self->topology;
+    bool new_epoch = !previous || self->history->epoch != entry->history.epoch;
+    const view *current = history_current(&entry->history);
     self->topology = topology_retain(source);
-    self->config = entry->config;
+    set_settings(self, source->config, entry->config);
     self->placement = entry->config->placement;
+    self->history = &entry->history;
+    self->port = entry->port;
+    self->guarded = entry->guarded;
+    self->has_excluded = current->excluded_count > 0;
+    self->gated = self->has_excluded || history_is_moving(self->history);
     self->scripts = entry->scripts;
     self->layout_tag = entry->layout_tag;
-    self->nodes = memory_resize(self->nodes, entry->config->node_count, sizeof(node *));
-    for (size_t i = 0; i < entry->config->node_count; i++)
-        self->nodes[i] =
-            keep_or_create(self, &old_nodes, &entry->config->nodes[i], &entry->nodes[i]);
+    adopt_nodes(self, entry, &old_nodes);
     table_deinit(&old_nodes, retire_node);
-    self->eldest = find_eldest(self, true);
 
     LIST_EACH (at, &self->clients)
         client_reroute(CONTAINER_OF(at, client, in_pool));
+    if (new_epoch)
+        gate_enter_epoch(self->gate);
+    /* What an excluded node still says no longer counts, and the barrier need not wait for it. */
+    for (size_t i = 0; i < entry->node_count; i++)
+        if (entry->nodes[i].excluded)
+            node_abort(self->nodes[i], self->nodes[i]->barred);
     topology_release(previous);
 }
+
+/* Leaving */
 
 static void on_closed(uv_handle_t *handle)
 {
     pool *self = CONTAINER_OF(handle, pool, deadline);
     worker *owner = self->worker;
-    redis_state_destroy(self->redis);
-    memcached_state_destroy(self->memcached);
-    topology_release(self->topology);
+    if (owner) {
+        gate_destroy(self->gate);
+        redis_state_destroy(self->redis);
+        memcached_state_destroy(self->memcached);
+        topology_release(self->topology);
+    } else {
+        port_release(self->port);
+    }
+    config_release(self->source);
+    free(self->servers);
     free(self);
-    worker_release(owner);
+    if (owner)
+        worker_release(owner);
 }
 
 /* Clients go first, since they may still send commands; then the nodes; then the pool. */
 static void continue_leaving(task *work)
 {
     pool *self = CONTAINER_OF(work, pool, review);
-    if (!list_is_empty(&self->clients))
+    if (!list_is_empty(&self->clients) || self->holds > 0)
         return;
-    if (self->nodes) {
-        for (size_t i = 0; i < self->config->node_count; i++)
-            node_retire(self->nodes[i]);
-        free(self->nodes);
-        self->nodes = NULL;
-    }
-    if (list_is_empty(&self->every_node)) {
-        task_cancel(&self->review);
-        uv_close((uv_handle_t *)&self->deadline, on_closed);
-    }
+    while (self->node_count > 0)
+        node_retire(self->nodes[--self->node_count]);
+    if (!list_is_empty(&self->every_node))
+        return;
+    free(self->nodes);
+    doubt_abandon_all(self);
+    task_cancel(&self->review);
+    uv_close((uv_handle_t *)&self->deadline, on_closed);
 }
 
 void pool_review(pool *self)
 {
     if (self->leaving)
         loop_defer(self->loop, &self->review);
+}
+
+void pool_hold(pool *self)
+{
+    self->holds++;
+}
+
+void pool_release(pool *self)
+{
+    if (--self->holds == 0)
+        pool_review(self);
 }
 
 static void on_deadline(uv_timer_t *timer)
@@ -120,6 +202,8 @@ static void on_deadline(uv_timer_t *timer)
         client_close(CONTAINER_OF(at, client, in_pool), "drain_timeout has passed");
     LIST_EACH (at, &self->every_node)
         node_abort(CONTAINER_OF(at, node, in_pool), "did not answer within drain_timeout");
+    if (self->worker)
+        ticket_send(ticket_create(TICKET_FAREWELL, self->port, 0, NULL));
 }
 
 void pool_leave(pool *self)
@@ -128,25 +212,53 @@ void pool_leave(pool *self)
     list_remove(&self->in_worker);
     LIST_EACH (at, &self->clients)
         client_end_input(CONTAINER_OF(at, client, in_pool));
+    if (self->gate)
+        gate_expect_no_epoch(self->gate);
     uv_timer_start(&self->deadline, on_deadline, self->config->drain_timeout, 0);
     pool_review(self);
 }
 
-pool *pool_create(worker *owner, topology *source, const topology_pool *entry)
+/* Creating */
+
+static pool *create(io_loop *loop, const pool_config *settings)
 {
     pool *self = NEW(pool);
-    self->worker = owner;
-    self->loop = &owner->loop;
-    bool is_memcached = entry->config->backend == BACKEND_MEMCACHED;
-    self->backend = is_memcached ? &MEMCACHED_BACKEND : &REDIS_BACKEND;
-    self->memcached = is_memcached ? NEW(memcached_state) : NULL;
-    self->redis = redis_state_create();
+    self->loop = loop;
+    self->backend = settings->backend == BACKEND_MEMCACHED ? &MEMCACHED_BACKEND : &REDIS_BACKEND;
     self->review.run = continue_leaving;
+    list_init(&self->request_watches);
     list_init(&self->clients);
     list_init(&self->every_node);
+    list_init(&self->remnants);
+    uv_timer_init(&loop->uv, &self->deadline);
+    return self;
+}
+
+pool *pool_create(worker *owner, topology *source, const topology_pool *entry)
+{
+    pool *self = create(&owner->loop, entry->config);
+    self->worker = owner;
+    self->gate = gate_create(self);
+    self->redis = redis_state_create();
+    self->memcached = entry->config->backend == BACKEND_MEMCACHED ? NEW(memcached_state) : NULL;
     list_push(&owner->pools, &self->in_worker);
-    uv_timer_init(&self->loop->uv, &self->deadline);
     worker_hold(owner);
     pool_adopt(self, source, entry);
     return self;
+}
+
+pool *pool_create_private(io_loop *loop, port *names, const config *source,
+                          const pool_config *settings)
+{
+    pool *self = create(loop, settings);
+    self->port = port_retain(names);
+    set_settings(self, source, settings);
+    return self;
+}
+
+void pool_configure_private(pool *self, const config *source, const pool_config *settings,
+                            bool guarded)
+{
+    set_settings(self, source, settings);
+    self->guarded = guarded;
 }

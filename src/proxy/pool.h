@@ -1,4 +1,7 @@
-/* One worker's view of a pool: its clients, its nodes, and the topology that it routes by. */
+/* One worker's view of a pool: its clients, its nodes, and the topology that it routes by.
+ *
+ * The control thread has private pools, with no worker, client or topology, as the setting for
+ * its own links. */
 #pragma once
 
 #include "proxy/protocol.h"
@@ -6,24 +9,44 @@
 
 struct pool {
     const placement *placement;
-    node **nodes; /* indexed by node_index */
+    node **nodes; /* as in the topology */
     const pool_config *config;
     const backend *backend;
     io_loop *loop;
+    bool gated;        /* commands must pass the gate */
+    bool has_excluded; /* a key's first node may not be the one to ask */
+    bool guarded;
+    bool leaving;
+    uint64_t split_stamp;
+
+    /* See request.h. */
+    uint64_t next_request;
+    size_t open_requests;
+    list request_watches;
+
     worker *worker;
+    const config *source;
     topology *topology;
+    const history *history;
+    port *port;
+    struct gate *gate;
     struct script_store *scripts;
     struct redis_state *redis;
     struct memcached_state *memcached; /* NULL unless the nodes are Memcached servers */
     uint64_t layout_tag;
+
+    size_t node_count;
+    /* Each server once, if it is not excluded: those that serve, then those that are leaving. */
+    node **servers;
+    size_t serving_count, server_count;
     node *eldest;
-    uint64_t split_stamp;
 
     list clients;
     list every_node; /* retired ones too */
+    list remnants;   /* see doubt.h */
     list_node in_worker;
 
-    bool leaving;
+    size_t holds;
     task review;
     uv_timer_t deadline;
 };
@@ -34,14 +57,29 @@ pool *pool_create(worker *owner, topology *source, const topology_pool *entry);
  * links. */
 void pool_adopt(pool *self, topology *source, const topology_pool *entry);
 
+pool *pool_create_private(io_loop *loop, port *names, const config *source,
+                          const pool_config *settings);
+void pool_configure_private(pool *self, const config *source, const pool_config *settings,
+                            bool guarded);
+
 /* Takes no more input, delivers what is owed within drain_timeout, and frees the pool. */
 void pool_leave(pool *self);
 
 /* Called when a client or a node has gone, which a leaving pool may have been waiting for. */
 void pool_review(pool *self);
 
+/* Whatever waits for another thread holds the pool meanwhile. */
+void pool_hold(pool *self);
+void pool_release(pool *self);
+
+/* The slow half of pool_owner. */
+node *pool_first_holder(const pool *self, bytes key);
+
+/* The node to ask for a key. If all that could have it are excluded, one of them, which fails. */
 static inline node *pool_owner(const pool *self, bytes key)
 {
+    if (self->has_excluded)
+        return pool_first_holder(self, key);
     return self->nodes[placement_owner(self->placement, key)];
 }
 

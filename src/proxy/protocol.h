@@ -46,6 +46,9 @@ typedef struct backend {
     /* The reply that stands in for one that a node did not give. */
     void (*write_error)(buffer *out, const char *message);
 
+    /* The words of an error, without a code that says nothing; empty for any other reply. */
+    bytes (*read_error)(bytes reply);
+
     /* Writes what a new link must say first, and returns how many replies that brings. */
     size_t (*greet)(const node_link *link, buffer *out);
 
@@ -55,6 +58,12 @@ typedef struct backend {
 
     /* A command that does nothing and has one reply. */
     bytes ping;
+
+    const struct item_protocol *items;
+
+    /* The links of a guarded pool bear names by which the server can be told to kill them, and
+     * the server's identity is unique. */
+    bool names_links;
 
     /* What becomes of a Redis client's command on such nodes. */
     const struct route *(*route_of)(const struct command *known);

@@ -35,7 +35,76 @@ void request_cache_clear(void)
     spare_count = 0;
 }
 
-request *request_begin(client *owner)
+/* Waiting for requests */
+
+typedef struct request_watch {
+    uint64_t from, to;
+    size_t remaining;
+    void (*done)(void *context);
+    void *context;
+    list_node in_pool;
+} request_watch;
+
+request_mark request_mark_now(const pool *owner)
+{
+    return (request_mark){owner->next_request, owner->open_requests};
+}
+
+void request_await_all(pool *owner, request_mark since, void (*done)(void *context), void *context)
+{
+    if (owner->open_requests == since.open) {
+        done(context);
+        return;
+    }
+    request_watch *watch = NEW(request_watch);
+    *watch = (request_watch){
+        since.serial, owner->next_request, owner->open_requests - since.open, done, context, {0}};
+    list_push(&owner->request_watches, &watch->in_pool);
+}
+
+static void tell_watches(const request *closed)
+{
+    LIST_EACH (at, &closed->pool->request_watches) {
+        request_watch *watch = CONTAINER_OF(at, request_watch, in_pool);
+        if (closed->serial < watch->from || closed->serial >= watch->to || --watch->remaining > 0)
+            continue;
+        list_remove(at);
+        watch->done(watch->context);
+        free(watch);
+    }
+}
+
+static inline void count_as_open(request *self)
+{
+    self->serial = self->pool->next_request++;
+    self->pool->open_requests++;
+    self->parked = false;
+}
+
+static inline void count_as_closed(request *self)
+{
+    if (self->parked)
+        return;
+    self->pool->open_requests--;
+    if (!list_is_empty(&self->pool->request_watches))
+        tell_watches(self);
+}
+
+void request_park(request *self)
+{
+    count_as_closed(self);
+    self->parked = true;
+}
+
+void request_unpark(request *self)
+{
+    if (self->parked)
+        count_as_open(self);
+}
+
+/* The client's order */
+
+static inline request *enqueue(client *owner)
 {
     request *self = spares;
     if (self) {
@@ -51,6 +120,14 @@ request *request_begin(client *owner)
     *(owner->first ? &owner->last->next : &owner->first) = self;
     owner->last = self;
     owner->in_flight++;
+    return self;
+}
+
+request *request_begin(client *owner)
+{
+    request *self = enqueue(owner);
+    self->pool = owner->pool;
+    count_as_open(self);
     return self;
 }
 
@@ -102,6 +179,7 @@ static inline void account_for_reply(client *owner, size_t size)
 void request_finish(request *self)
 {
     client *owner = self->client;
+    count_as_closed(self);
     if (!owner) {
         recycle(self);
     } else if (owner->first == self) {
@@ -143,7 +221,7 @@ buffer *request_answer_now(client *owner)
 {
     if (!owner->first)
         return stream_output(&owner->stream);
-    request *self = request_begin(owner);
+    request *self = enqueue(owner);
     self->finished = true;
     return &self->reply;
 }

@@ -7,7 +7,9 @@
 struct request {
     request *next;
     client *client; /* NULL once the client has gone */
-    bool finished;
+    pool *pool;
+    uint64_t serial;
+    bool finished, parked;
     size_t mark;  /* the output's size before the reply; once finished, its part of held_bytes */
     buffer reply; /* while an earlier request is unanswered */
 };
@@ -30,6 +32,23 @@ reply_handler request_relay;
 
 /* Where to write the whole reply to a command that needs no node. */
 buffer *request_answer_now(client *owner);
+
+/* A point in the order in which a pool's requests began. All zeros is before the first. */
+typedef struct request_mark {
+    uint64_t serial;
+    size_t open;
+} request_mark;
+
+request_mark request_mark_now(const pool *owner);
+
+/* Calls `done`, perhaps at once, when the requests that began between `since` and now have been
+ * finished. None from before `since` may have been finished in that time. */
+void request_await_all(pool *owner, request_mark since, void (*done)(void *context), void *context);
+
+/* A request that may stay open for ever is parked, and is then not waited for. Unparking makes
+ * it count as begun now. */
+void request_park(request *self);
+void request_unpark(request *self);
 
 /* For client.c. */
 void request_orphan_all(client *owner);

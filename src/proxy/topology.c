@@ -4,12 +4,19 @@
 
 #include <xxhash.h>
 
-static uint64_t digest_layout(const pool_config *settings)
+static uint64_t digest_layout(const topology_pool *entry)
 {
-    uint64_t digest = placement_fingerprint(settings->placement) + settings->backend_db;
-    for (size_t i = 0; i < settings->node_count; i++) {
-        const char *where = settings->nodes[i].address.text;
-        digest = XXH3_64bits_withSeed(where, strlen(where), digest);
+    uint64_t digest = placement_fingerprint(entry->config->placement) + entry->config->backend_db +
+                      (entry->config->copies << 32);
+    if (history_is_moving(&entry->history))
+        digest = XXH3_64bits_withSeed(entry->port->link_name, sizeof entry->port->link_name,
+                                      digest + entry->history.epoch);
+    for (const topology_node *each = entry->nodes; each < entry->nodes + entry->node_count;
+         each++) {
+        if (each->excluded || each->alias)
+            continue;
+        digest = XXH3_64bits_withSeed(each->address.text, strlen(each->address.text), digest);
+        digest = XXH3_64bits_withSeed(each->identity, strlen(each->identity), digest);
     }
     return digest;
 }
@@ -45,15 +52,30 @@ topology *topology_create(const config *settings, const topology *previous)
     for (size_t i = 0; i < settings->pool_count; i++) {
         topology_pool *entry = &self->pools[i];
         entry->config = &settings->pools[i];
-        entry->nodes = NEW_ARRAY(resolution, entry->config->node_count);
         const topology_pool *before =
             previous ? topology_find_pool(previous, entry->config->name) : NULL;
         entry->scripts = before ? script_store_retain(before->scripts) : script_store_create();
         if (before)
             entry->layouts = before->layouts;
-        entry->layout_tag = history_tag_for(&entry->layouts, digest_layout(entry->config));
     }
     return self;
+}
+
+void topology_tag_layouts(topology *self)
+{
+    for (topology_pool *entry = self->pools; entry < self->pools + self->config->pool_count;
+         entry++)
+        entry->layout_tag = history_tag_for(&entry->layouts, digest_layout(entry));
+}
+
+static void release_pool(topology_pool *entry)
+{
+    for (size_t i = 0; i < entry->node_count; i++)
+        member_release(entry->nodes[i].member);
+    free(entry->nodes);
+    history_deinit(&entry->history);
+    port_release(entry->port);
+    script_store_release(entry->scripts);
 }
 
 topology *topology_retain(topology *self)
@@ -66,10 +88,8 @@ void topology_release(topology *self)
 {
     if (!self || atomic_fetch_sub(&self->references, 1) > 1)
         return;
-    for (size_t i = 0; i < self->config->pool_count; i++) {
-        free(self->pools[i].nodes);
-        script_store_release(self->pools[i].scripts);
-    }
+    for (size_t i = 0; i < self->config->pool_count; i++)
+        release_pool(&self->pools[i]);
     free(self->pools);
     config_release(self->config);
     free(self);

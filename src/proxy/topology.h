@@ -1,16 +1,26 @@
-/* All that a worker needs to route: the settings, and where the nodes are. The control thread
- * fills one in and publishes it; from then on it is immutable and shared by reference count. */
+/* All that a worker needs to route: the settings, the views, and where and how the nodes are. The
+ * control thread fills one in and publishes it; from then on it is immutable and shared by
+ * reference count. */
 #pragma once
 
-#include "config/config.h"
 #include "net/resolver.h"
-
-#include <stdatomic.h>
+#include "proxy/ticket.h"
+#include "proxy/view.h"
 
 enum {
+    NODE_IDENTITY_SIZE = 64,
     LAYOUT_TAG_BITS = 14,
     LAYOUTS_REMEMBERED = 256,
 };
+
+typedef struct topology_node {
+    member *member;
+    address address;
+    resolution where;
+    char identity[NODE_IDENTITY_SIZE]; /* if not empty, links must find this server there */
+    bool down, excluded;
+    bool alias; /* of a node earlier in the list */
+} topology_node;
 
 typedef struct layout_history {
     struct {
@@ -21,7 +31,12 @@ typedef struct layout_history {
 
 typedef struct topology_pool {
     const pool_config *config;
-    resolution *nodes;            /* indexed by node_index */
+    topology_node *nodes; /* by node_index, and then those that are leaving */
+    size_t node_count;
+    history history;
+    port *port;
+    bool guarded; /* see doubt.h */
+
     struct script_store *scripts; /* one for the life of the pool */
     /* Tells a SCAN cursor from those given out under another layout of nodes. It follows from the
      * layout, so that proxies agree, unless that would repeat the tag of a recent, different one.
@@ -37,8 +52,10 @@ typedef struct topology {
     topology_pool *pools; /* as in config */
 } topology;
 
-/* Retains `settings`. `previous` is NULL at the start. The nodes are left to be filled in. */
+/* Retains `settings`. `previous` is NULL at the start. The caller fills in each pool's nodes,
+ * history and port, with references of the topology's own, and then has the layouts tagged. */
 topology *topology_create(const config *settings, const topology *previous);
+void topology_tag_layouts(topology *self);
 
 topology *topology_retain(topology *self);
 void topology_release(topology *self);

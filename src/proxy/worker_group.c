@@ -81,6 +81,7 @@ static void adopt(worker *host, void *context)
 static void on_published(void *context)
 {
     callback done = ((publication *)context)->done;
+    topology_release(((publication *)context)->next);
     free(context);
     done.run(done.context);
 }
@@ -89,7 +90,7 @@ void worker_group_publish(worker_group *self, topology *next, void (*done)(void 
                           void *context)
 {
     publication *notice = NEW(publication);
-    *notice = (publication){next, {done, context}};
+    *notice = (publication){topology_retain(next), {done, context}};
     worker_group_visit(self, self->control, adopt, on_published, notice);
 }
 

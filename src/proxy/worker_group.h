@@ -18,7 +18,7 @@ typedef struct proxy_status {
 
 worker_group *worker_group_create(io_loop *control, const config *settings, error *err);
 
-/* Calls `done` once every worker routes by `next`, which must last until then. */
+/* Calls `done` once every worker routes by `next`. */
 void worker_group_publish(worker_group *self, topology *next, void (*done)(void *context),
                           void *context);
 
@@ -42,7 +42,7 @@ size_t worker_group_blocked_count(const worker_group *self);
 proxy_status worker_group_status(worker_group *self);
 
 /* Calls `visit` on every worker's thread, at the same time, and then `done` on `origin`. A worker
- * that calls this must hold itself until `done`. */
+ * that calls this must hold a pool until `done`. */
 void worker_group_visit(worker_group *self, io_loop *origin,
                         void (*visit)(worker *host, void *context), void (*done)(void *context),
                         void *context);

@@ -94,9 +94,15 @@ def make_proxy(binary, cleanup, new_directory, start_redis, io_uring):
         if isinstance(nodes, int):
             nodes = {name: start_redis() for name in string.ascii_lowercase[:nodes]}
         # A busy machine must not look like a dead node.
-        pool = Pool(dict(nodes), {"timeout": "60s", "connect_timeout": "60s", **pool_settings})
-        settings = {"threads": threads, "io_uring": io_uring, **(proxy or {})}
-        proxies.append(Proxy(binary, new_directory(), {"main": pool}, settings))
+        defaults = {"timeout": "60s", "connect_timeout": "60s"}
+        # Probes would show among the connections and commands that tests count.
+        if "copies" not in pool_settings and "on_failure" not in pool_settings:
+            defaults["probe_interval"] = "0s"
+        pool = Pool(dict(nodes), {**defaults, **pool_settings})
+        directory = new_directory()
+        settings = {"threads": threads, "io_uring": io_uring, "state_dir": directory / "state",
+                    **(proxy or {})}
+        proxies.append(Proxy(binary, directory, {"main": pool}, settings))
         return proxies[-1]
 
     yield make

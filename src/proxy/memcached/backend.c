@@ -13,7 +13,12 @@
 void memcached_send(client *sender, const item_command *item, reply_handler *handler, void *context,
                     size_t tag)
 {
-    node *owner = pool_owner(sender->pool, item->key);
+    memcached_send_to(pool_owner(sender->pool, item->key), sender, item, handler, context, tag);
+}
+
+void memcached_send_to(node *owner, client *sender, const item_command *item,
+                       reply_handler *handler, void *context, size_t tag)
+{
     node_link *link = memcached_link(owner);
     item_write(item, owner->cas_offset, link_output(link));
     link_expect(link, handler, context, tag);
@@ -23,10 +28,10 @@ void memcached_send(client *sender, const item_command *item, reply_handler *han
 
 gather *memcached_broadcast(client *sender, bytes message, gather_merge *merge)
 {
-    size_t node_count = sender->pool->config->node_count;
+    size_t node_count = sender->pool->server_count;
     gather *whole = gather_create(sender, 0, node_count, merge);
     for (size_t i = 0; i < node_count; i++) {
-        node *target = sender->pool->nodes[i];
+        node *target = sender->pool->servers[i];
         link_send(memcached_link(target), message, gather_receive, whole,
                   gather_add_part(whole, target));
     }
@@ -51,9 +56,31 @@ bytes memcached_worst_part(const gather *whole)
 /* A server that wants a login, or is too old, would answer a command and its data separately. */
 static size_t greet(const node_link *link, buffer *out)
 {
-    (void)link;
-    buffer_append(out, BYTES("version\r\nstats settings\r\n"));
-    return 2;
+    bool identifies = node_wants_identity(link->node);
+    buffer_printf(out, "version\r\n%sstats settings\r\n", identifies ? "stats\r\n" : "");
+    return 2 + (size_t)identifies;
+}
+
+/* The process id and the time of its start. */
+static bool check_identity(node_link *link, bytes stats, error *err)
+{
+    uint64_t pid;
+    uint64_t now;
+    uint64_t uptime;
+    char identity[NODE_IDENTITY_SIZE] = "";
+    if (memcached_read_unsigned(memcached_stat(stats, "pid"), &pid) &&
+        memcached_read_unsigned(memcached_stat(stats, "time"), &now) &&
+        memcached_read_unsigned(memcached_stat(stats, "uptime"), &uptime))
+        snprintf(identity, sizeof identity, "%" PRIu64 "@%" PRIu64, pid, now - uptime);
+    return node_check_identity(link->node, bytes_of(identity), err);
+}
+
+static bytes read_error(bytes reply)
+{
+    if (!memcached_is_error(reply))
+        return BYTES("");
+    bytes text = memcached_error_text(reply);
+    return text.size > 0 ? text : BYTES("ERROR");
 }
 
 static bool check_greeting(node_link *link, bytes reply, error *err)
@@ -62,6 +89,8 @@ static bool check_greeting(node_link *link, bytes reply, error *err)
         link->lacks_cas = bytes_equal(memcached_stat(reply, "cas_enabled"), BYTES("no"));
         return true;
     }
+    if (bytes_start_with(reply, BYTES("STAT ")))
+        return check_identity(link, reply, err);
     bytes line = memcached_next_line(&reply);
     if (!bytes_start_with(line, BYTES("VERSION ")))
         return error_set(err, "refused the connection: %s", bytes_printable(line).text);
@@ -74,6 +103,8 @@ static bool check_greeting(node_link *link, bytes reply, error *err)
 const backend MEMCACHED_BACKEND = {
     .scan = memcached_scan,
     .write_error = memcached_write_error,
+    .read_error = read_error,
+    .items = &MEMCACHED_ITEMS,
     .greet = greet,
     .check_greeting = check_greeting,
     .ping = {"mn\r\n", sizeof "mn\r\n" - 1},

@@ -3,9 +3,11 @@
 
 #include "protocol/memcached.h"
 #include "proxy/gather.h"
+#include "proxy/item.h"
 #include "proxy/node.h"
 
 extern const backend MEMCACHED_BACKEND;
+extern const item_protocol MEMCACHED_ITEMS;
 
 /* Memcached connections have no state, so one link serves all clients, and keeps their order. */
 static inline node_link *memcached_link(node *target)
@@ -16,6 +18,10 @@ static inline node_link *memcached_link(node *target)
 /* Sends a command to the owner of its key. The handler gets one reply, later. */
 void memcached_send(client *sender, const item_command *item, reply_handler *handler, void *context,
                     size_t tag);
+
+/* The same, to a given node: the one that answered the step before. */
+void memcached_send_to(node *owner, client *sender, const item_command *item,
+                       reply_handler *handler, void *context, size_t tag);
 
 /* What makes tokens of the counters in a reply. */
 static inline uint64_t memcached_cas_offset(const node_reply *reply)

@@ -98,7 +98,7 @@ static void write_item(rewrite *self, const change *wanted, const meta_reply *it
             item_add(&next, BYTES(" ME"));
     }
     self->attempted = wanted->kind;
-    memcached_send(self->request->client, &next, on_written, self, 0);
+    memcached_send_to(self->node, self->request->client, &next, on_written, self, 0);
 }
 
 static void on_read(void *context, size_t tag, node_reply *reply)
@@ -129,7 +129,7 @@ static void read_item(rewrite *self)
     item_command next;
     item_begin_meta(&next, ITEM_READ, BYTES("mg"), self->entry->key, NO_VALUE, false);
     item_add(&next, self->plan.ignores_value ? BYTES(" c f t s") : BYTES(" c f t v"));
-    memcached_send(self->request->client, &next, on_read, self, 0);
+    memcached_send_to(self->node, self->request->client, &next, on_read, self, 0);
 }
 
 static void await(call *waiter, rewrite *running)
@@ -164,6 +164,7 @@ void rewrite_begin(const errand *job, const rewrite_plan *plan)
     self->resp3 = origin->session->mode.resp3;
     self->request = request_begin(origin->client);
     self->pool = origin->pool;
+    self->node = pool_owner(origin->pool, job->keys[0]);
     self->entry = entry;
     list_init(&self->waiters);
     buffer_append(&self->text, plan->text);

@@ -2,7 +2,7 @@
  * condition that it has not changed; if it has, begin again.
  *
  * A worker runs one rewrite of a key at a time, so its clients take turns instead of spoiling each
- * other's attempts. The request stays open throughout, and each step finds the key's node anew. */
+ * other's attempts. The request stays open throughout, so the key is not moved before it ends. */
 #pragma once
 
 #include "proxy/memcached/translate.h"
@@ -48,6 +48,7 @@ struct rewrite {
 
     request *request;
     pool *pool;
+    node *node;         /* kept alive by the step that it owes */
     table_entry *entry; /* has the key */
     list waiters;
     change_kind attempted;

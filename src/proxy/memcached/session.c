@@ -2,6 +2,7 @@
 
 #include "protocol/memcached_binary.h"
 #include "proxy/client.h"
+#include "proxy/gate.h"
 #include "proxy/memcached/relay.h"
 #include "proxy/memcached/retrieval.h"
 #include "proxy/memcached/state.h"
@@ -63,6 +64,30 @@ static void act(client *sender, memcached_request *parsed)
     }
 }
 
+/* A command that is refused is turned into its answer. */
+static verdict pass_gate(client *sender, memcached_request *parsed)
+{
+    gate *entry = sender->pool->gate;
+    bool writes = parsed->item.access != ITEM_READ;
+    gate_begin(entry);
+    if (parsed->action == MEMCACHED_ITEM || parsed->action == MEMCACHED_DISPLACE)
+        gate_add_key(entry, 0, parsed->item.key, writes);
+    for (size_t i = 0; parsed->action == MEMCACHED_RETRIEVE && i < parsed->keys.count; i++)
+        gate_add_key(entry, 0, parsed->keys.keys[i], writes);
+    bool flushes =
+        parsed->action == MEMCACHED_FLUSH && sender->pool->config->allow & ALLOW_FLUSH_ALL;
+
+    verdict outcome = gate_decide(entry, sender, flushes ? REACH_FLUSH : REACH_KEYS);
+    if (outcome == GATE_REFUSE) {
+        error *text = &sender->pool->memcached->refusal;
+        error_set(text, "%s%s", parsed->style.binary ? "" : "SERVER_ERROR ", gate_refusal(entry));
+        parsed->action = MEMCACHED_ANSWER;
+        parsed->status = BINARY_INTERNAL_ERROR;
+        parsed->answer = bytes_of(text->message);
+    }
+    return outcome;
+}
+
 static void drop_input(memcached_session *self, size_t count)
 {
     buffer *in = &self->client.stream.in;
@@ -92,7 +117,8 @@ static bool take(client *base)
             : !memcached_parse_text(parsed, &self->progress, input, &limits))
         return false;
 
-    /* All keys are known, and nothing has happened yet: the command could still be left to wait. */
+    if (base->pool->gated && pass_gate(base, parsed) == GATE_WAIT)
+        return true;
     act(base, parsed);
     drop_input(self, parsed->consumed);
     return true;

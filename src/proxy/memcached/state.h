@@ -10,6 +10,7 @@ typedef struct memcached_state {
     buffer digests; /* of a Redis command's keys */
 
     table rewrites; /* those in progress, by stored key */
+    error refusal;
 } memcached_state;
 
 /* NULL is allowed. */

@@ -51,8 +51,7 @@ void translate_failure(buffer *out, bytes reply)
     resp_write_error(out, "ERR %.*s", (int)cause.size, cause.data);
 }
 
-/* The command's keys, as stored. They last until the next command is dispatched. */
-static const key_list *stored_keys(call *self)
+const key_list *translate_keys(call *self)
 {
     call_keys(self);
     key_list *keys = &self->pool->redis->keys;
@@ -72,8 +71,7 @@ static const key_list *stored_keys(call *self)
 
 static void run_translation(call *self)
 {
-    const key_list *keys = stored_keys(self);
-    /* All keys are known, and nothing has happened yet: the command can still be left to wait. */
+    const key_list *keys = translate_keys(self);
     if (rewrite_await_own(self, keys))
         return;
     const struct translation *row = treatments[self->command - COMMANDS].translation;
@@ -105,8 +103,8 @@ static void flush(call *self)
 
 static const route TRANSLATED = {"", .handler = run_translation};
 static const route FLUSHES[] = {
-    {"flushdb", flush, .needs = ALLOW_FLUSHDB},
-    {"flushall", flush, .needs = ALLOW_FLUSHALL},
+    {"flushdb", flush, .needs = ALLOW_FLUSHDB, .extent = REACH_FLUSH},
+    {"flushall", flush, .needs = ALLOW_FLUSHALL, .extent = REACH_FLUSH},
 };
 static const route IMPOSSIBLE = {"", NULL,
                                  .summary = "this pool's nodes are Memcached servers, which have "

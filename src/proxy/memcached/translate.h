@@ -7,6 +7,9 @@
 
 const route *translate_route_of(const command *known);
 
+/* The command's keys, as stored. They last until the next command is dispatched. */
+const key_list *translate_keys(call *self);
+
 /* What sets apart commands that share a handler. */
 typedef enum variant {
     IN_MILLISECONDS = 1 << 0,

@@ -5,9 +5,18 @@
 #include "proxy/pool.h"
 #include "proxy/redis/routes.h"
 
+#include <inttypes.h>
+#include <stdio.h>
+
 void redis_write_error(buffer *out, const char *message)
 {
     resp_write_error(out, "ERR %s", message);
+}
+
+static bytes read_error(bytes reply)
+{
+    bytes text = resp_is_error(reply) ? resp_text(reply) : BYTES("");
+    return bytes_start_with(text, BYTES("ERR ")) ? bytes_after(text, strlen("ERR ")) : text;
 }
 
 void redis_write_cross_node(buffer *out, const pool *owner)
@@ -55,10 +64,20 @@ static size_t greet(const node_link *link, buffer *out)
         write_select(out, database);
     if (link->mode.resp3)
         RESP_COMMAND(out, BYTES("HELLO"), BYTES("3"));
+    const pool *owner = link->node->pool;
+    if (owner->guarded) {
+        char name[sizeof owner->port->link_name + 20];
+        snprintf(name, sizeof name, "%s%" PRIu64, owner->port->link_name, link->serial);
+        RESP_COMMAND(out, BYTES("CLIENT"), BYTES("SETNAME"), bytes_of(name));
+    }
+    bool identifies = node_wants_identity(link->node);
+    if (identifies)
+        RESP_COMMAND(out, BYTES("INFO"), BYTES("server"));
     /* Last, so that check_greeting knows it. A blocked link is woken by its id. */
     if (link->borrowed)
         RESP_COMMAND(out, BYTES("CLIENT"), BYTES("ID"));
-    return logins + (database != 0) + link->mode.resp3 + link->borrowed;
+    return logins + (database != 0) + link->mode.resp3 + owner->guarded + identifies +
+           link->borrowed;
 }
 
 static bool check_greeting(node_link *link, bytes reply, error *err)
@@ -66,6 +85,8 @@ static bool check_greeting(node_link *link, bytes reply, error *err)
     link->remote_id = resp_integer(reply);
     bool id_withheld =
         link->borrowed && link->greeting_replies == 0 && bytes_start_with(reply, BYTES("-NOPERM"));
+    if (reply.data[0] == '$' || reply.data[0] == '=')
+        return node_check_identity(link->node, resp_info_field(resp_text(reply), "run_id"), err);
     if (!resp_is_error(reply) || id_withheld)
         return true;
     /* A server without AUTH quotes the arguments that it did not understand. */
@@ -78,6 +99,9 @@ static bool check_greeting(node_link *link, bytes reply, error *err)
 const backend REDIS_BACKEND = {
     .scan = resp_scan,
     .write_error = redis_write_error,
+    .read_error = read_error,
+    .items = &REDIS_ITEMS,
+    .names_links = true,
     .greet = greet,
     .check_greeting = check_greeting,
     .ping = {"*1\r\n$4\r\nPING\r\n", sizeof "*1\r\n$4\r\nPING\r\n" - 1},

@@ -1,9 +1,10 @@
 /* Speaking to Redis nodes. */
 #pragma once
 
-#include "proxy/link.h"
+#include "proxy/item.h"
 
 extern const backend REDIS_BACKEND;
+extern const item_protocol REDIS_ITEMS;
 
 /* "-ERR message". */
 void redis_write_error(buffer *out, const char *message);

@@ -146,6 +146,7 @@ void blocking_review(session *owner)
     if (!self || !self->link || self->woken || (!owner->client.ending && waits_in_place(self)))
         return;
     self->woken = true;
+    request_unpark(self->request);
     self->link->extra_patience = 0;
     self->link->silent_since = loop_now(owner->client.pool->loop);
     link_review_deadline(self->link);
@@ -196,6 +197,7 @@ static void block(call *self, node *target)
     uint64_t timeout = read_timeout(made);
     made->deadline = timeout ? loop_now(self->pool->loop) + timeout : 0;
     made->request = request_begin(self->client);
+    request_park(made->request);
     made->link = node_borrow_link(target, self->session->mode, (link_borrower){0});
     /* Redis looks for expired timeouts only about ten times a second. */
     made->link->extra_patience = timeout ? timeout + 1000 : LINK_FOR_EVER;

@@ -85,14 +85,24 @@ void call_forward_home(call *self)
     call_forward(self, call_home(self));
 }
 
-gather *call_broadcast(call *self, gather_merge *merge, size_t extra_parts)
+static gather *send_to_servers(call *self, size_t node_count, gather_merge *merge,
+                               size_t extra_parts)
 {
-    size_t node_count = self->pool->config->node_count;
     gather *whole = gather_create(self->client, 0, node_count + extra_parts, merge);
     for (size_t i = 0; i < node_count; i++) {
-        node *target = self->pool->nodes[i];
+        node *target = self->pool->servers[i];
         link_send(call_link(self, target), self->parsed->encoded, gather_receive, whole,
                   gather_add_part(whole, target));
     }
     return whole;
+}
+
+gather *call_broadcast(call *self, gather_merge *merge, size_t extra_parts)
+{
+    return send_to_servers(self, self->pool->serving_count, merge, extra_parts);
+}
+
+gather *call_sweep(call *self, gather_merge *merge)
+{
+    return send_to_servers(self, self->pool->server_count, merge, 0);
 }

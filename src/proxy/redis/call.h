@@ -87,3 +87,6 @@ call_handler call_forward_home;
 
 /* Sends the command to every node, one part each. `extra_parts` more may be added. */
 gather *call_broadcast(call *self, gather_merge *merge, size_t extra_parts);
+
+/* The same, to the nodes that are leaving too: for commands about all keys. */
+gather *call_sweep(call *self, gather_merge *merge);

@@ -104,6 +104,7 @@ static void on_visited(void *context)
         buffer_deinit(&self->findings[i].lines);
     }
     session *asker = (session *)self->request->client;
+    pool *held = self->request->pool;
     buffer *out = request_output(self->request);
     if (!self->kills)
         resp_write_verbatim(out, buffer_bytes(&all.lines), asker && asker->mode.resp3);
@@ -117,7 +118,7 @@ static void on_visited(void *context)
 
     buffer_deinit(&all.lines);
     filter_deinit(&self->wanted);
-    worker_release(self->origin);
+    pool_release(held);
     free(self->pool_name);
     free(self);
 }
@@ -136,7 +137,7 @@ static void take_census(call *self, const filter *wanted, bool kills)
     taken->request = request_begin(self->client);
     taken->origin = origin;
     client_await_replies(self->client);
-    worker_hold(origin);
+    pool_hold(self->pool);
     worker_group_visit(origin->group, &origin->loop, visit, on_visited, taken);
 }
 

@@ -1,5 +1,6 @@
 #include "proxy/redis/dispatch.h"
 
+#include "proxy/redis/gating.h"
 #include "proxy/redis/learn.h"
 #include "proxy/redis/routes.h"
 #include "proxy/redis/transaction.h"
@@ -137,13 +138,12 @@ void dispatch(call *self)
         reject(self, &why);
     else if (self->session->transaction && way->in_multi != MULTI_IMMEDIATE)
         transaction_queue(self, way);
-    else
+    else if (!self->pool->gated || gating_admit(self))
         way->handler(self);
 }
 
 void dispatch_queued(call *self)
 {
-    identify(self);
     const route *way = self->pool->backend->route_of(self->command);
     error why;
     if (is_permitted(self, way, &why))

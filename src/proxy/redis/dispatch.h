@@ -9,5 +9,5 @@ void dispatch(call *self);
 /* Looks up the command of a call that has passed dispatch before. */
 void dispatch_identify(call *self);
 
-/* Runs a command that a transaction queued. */
+/* Runs a command that a transaction queued, once it is identified. */
 void dispatch_queued(call *self);

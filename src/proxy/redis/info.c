@@ -102,7 +102,7 @@ static void write_ring(report *self)
     line(self, "ring_nodes:%zu", settings->node_count);
     line(self, "last_reload_status:%s", self->status.reload_failed ? "error" : "ok");
     line(self, "last_reload_error:%s", problem);
-    line(self, "handover_in_progress:0");
+    line(self, "handover_in_progress:%d", history_is_moving(self->pool->history));
 }
 
 static const struct section {

@@ -67,14 +67,14 @@ bool info_keyspace_is_wanted(const call *self)
 
 void info_keyspace_answer(call *self, bytes other_sections)
 {
-    size_t node_count = self->pool->config->node_count;
+    size_t node_count = self->pool->server_count;
     gather *whole = gather_create(self->client, 0, 1 + node_count, merge_keyspace);
     whole->note = self->session->mode.resp3;
     size_t own_part = gather_add_part(whole, NULL);
     for (size_t i = 0; i < node_count; i++) {
-        node_link *link = call_link(self, self->pool->nodes[i]);
+        node_link *link = call_link(self, self->pool->servers[i]);
         RESP_COMMAND(link_output(link), BYTES("INFO"), BYTES("keyspace"));
-        gather_expect(whole, gather_add_part(whole, self->pool->nodes[i]), link);
+        gather_expect(whole, gather_add_part(whole, self->pool->servers[i]), link);
     }
     gather_receive(whole, own_part, &(node_reply){.data = other_sections});
 }

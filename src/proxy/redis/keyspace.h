@@ -13,3 +13,6 @@ call_handler keyspace_debug;
 
 /* To every node; the reply is the first error, or else the first node's. */
 call_handler keyspace_everywhere;
+
+/* The same, to the nodes that are leaving too. */
+call_handler keyspace_change_all;

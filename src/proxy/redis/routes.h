@@ -1,6 +1,7 @@
 /* What the proxy does with each command. docs/commands.md is generated from this table. */
 #pragma once
 
+#include "proxy/gate.h"
 #include "proxy/redis/call.h"
 
 /* What happens to a command between MULTI and EXEC. */
@@ -20,6 +21,7 @@ typedef struct route {
     unsigned needs; /* of permission */
     bool while_subscribed;
     bool reason_is_reply; /* the summary is the whole error, as a lone Redis gives it */
+    reach extent;
 } route;
 
 /* On a pool of Redis nodes. */

@@ -82,9 +82,9 @@ void scripting_load(call *self)
 
 void scripting_exists(call *self)
 {
-    for (size_t n = 0; n < self->pool->config->node_count; n++)
+    for (size_t n = 0; n < self->pool->serving_count; n++)
         for (size_t i = 2; i < self->count; i++)
-            supply_script(self, self->pool->nodes[n], self->args[i]);
+            supply_script(self, self->pool->servers[n], self->args[i]);
     call_broadcast(self, merge_column_all, 0);
 }
 
@@ -105,10 +105,10 @@ void scripting_kill(call *self)
     }
     if (call_await_replies(self))
         return;
-    size_t node_count = self->pool->config->node_count;
+    size_t node_count = self->pool->serving_count;
     gather *whole = gather_create(self->client, 0, node_count, merge_any_success);
     for (size_t i = 0; i < node_count; i++) {
-        node *target = self->pool->nodes[i];
+        node *target = self->pool->servers[i];
         node_link *link = node_borrow_link(target, (link_mode){.bare = true}, (link_borrower){0});
         link_send(link, self->parsed->encoded, gather_receive, whole,
                   gather_add_part(whole, target));
@@ -198,8 +198,8 @@ void scripting_change_functions(call *self)
 {
     if (await_first_listing(self))
         return;
-    for (size_t i = 0; i < self->pool->config->node_count; i++)
-        supply_functions(self, self->pool->nodes[i]);
+    for (size_t i = 0; i < self->pool->serving_count; i++)
+        supply_functions(self, self->pool->servers[i]);
     gather *whole = call_broadcast(self, merge_first, 1);
     whole->context = self->pool->scripts;
     node *home = call_home(self);

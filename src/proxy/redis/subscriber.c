@@ -250,10 +250,11 @@ static void review(subscriber *self)
         next = table_next(&self->feeds, entry);
         feed *each = entry->value;
         const node *source = each->link->node;
+        bool gone = source->retired || source->leaving;
         /* Closing a feed that a command waits for could end the subscriber under our feet. */
-        if (source->retired && self->pending.request)
+        if (gone && self->pending.request)
             review_within(self, 1);
-        else if (source->retired && (!in_grace || is_renamed(source)))
+        else if (gone && (!in_grace || is_renamed(source)))
             close_feed(each);
         else if (!in_grace)
             drop_moved_shards(each);

@@ -68,40 +68,42 @@ void transaction_cancel(call *self)
     watch_cancel(self);
 }
 
-/* Takes the first command off `rest`. */
-static call next_call(session *owner, resp_request *parsed, bytes *rest)
+void transaction_each(session *owner, void (*visit)(call *queued, void *context), void *context)
 {
-    resp_request_reparse(parsed, *rest);
-    *rest = bytes_after(*rest, parsed->consumed);
-    return call_of(owner, parsed);
+    resp_request parsed = {0};
+    for (bytes rest = buffer_bytes(&owner->transaction->commands); rest.size > 0;) {
+        resp_request_reparse(&parsed, rest);
+        rest = bytes_after(rest, parsed.consumed);
+        call queued = call_of(owner, &parsed);
+        dispatch_identify(&queued);
+        visit(&queued, context);
+    }
+    resp_request_deinit(&parsed);
 }
 
 /* The owner of the first key, which the commands without a key then join. */
-static node *find_anchor(session *owner, resp_request *parsed)
+static void find_anchor(call *queued, void *context)
 {
-    for (bytes rest = buffer_bytes(&owner->transaction->commands); rest.size > 0;) {
-        call queued = next_call(owner, parsed, &rest);
-        dispatch_identify(&queued);
-        const key_list *keys = call_keys(&queued);
-        if (keys->count > 0)
-            return pool_owner(queued.pool, keys->keys[0]);
-    }
-    return NULL;
+    node **anchor = context;
+    const key_list *keys = *anchor ? NULL : call_keys(queued);
+    if (keys && keys->count > 0)
+        *anchor = pool_owner(queued->pool, keys->keys[0]);
+}
+
+static void record(call *queued, void *recording)
+{
+    queued->recording = recording;
+    dispatch_queued(queued);
 }
 
 static void run(session *owner)
 {
     const transaction *queue = owner->transaction;
-    resp_request parsed = {0};
-    execution *recording = execution_create(owner, watch_take_link(owner),
-                                            find_anchor(owner, &parsed), queue->stateful);
-    for (bytes rest = buffer_bytes(&queue->commands); rest.size > 0;) {
-        call queued = next_call(owner, &parsed, &rest);
-        queued.recording = recording;
-        dispatch_queued(&queued);
-    }
+    node *anchor = NULL;
+    transaction_each(owner, find_anchor, &anchor);
+    execution *recording = execution_create(owner, watch_take_link(owner), anchor, queue->stateful);
+    transaction_each(owner, record, recording);
     execution_send(recording, queue->count);
-    resp_request_deinit(&parsed);
 }
 
 void transaction_exec(call *self)

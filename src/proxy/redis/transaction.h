@@ -15,3 +15,6 @@ void transaction_discard(session *owner);
 
 /* The number of queued commands, or -1 outside a transaction. */
 int64_t transaction_length(const session *owner);
+
+/* Calls `visit` with each queued command, identified. The session must be in a transaction. */
+void transaction_each(session *owner, void (*visit)(call *queued, void *context), void *context);

@@ -80,9 +80,11 @@ Test(types, a_wrong_keyword_is_refused_with_the_right_ones)
                     {MINIMAL "distribution = random", 3, "ring"});
 }
 
-Test(types, a_feature_that_is_not_there_cannot_be_turned_on)
+Test(types, settings_for_handover_and_failure_are_checked)
 {
-    EXPECT_REFUSALS({MINIMAL "copies = 2", 3, "only '1'"},
-                    {MINIMAL "on_failure = eject", 3, "only 'error'"},
-                    {MINIMAL "handover = on", 3, "only 'off'"});
+    EXPECT_REFUSALS({MINIMAL "copies = 9", 3, "from 1 to"},
+                    {MINIMAL "on_failure = retry", 3, "error or eject"},
+                    {MINIMAL "on_failure = eject
+probe_interval = 0s", 4, "cannot be off"},
+                    {MINIMAL "handover = maybe", 3, "on or off"});
 }

@@ -1,0 +1,42 @@
+/* What all threads know together about one node of a pool. There is one for each name for as long
+ * as the node is remembered, so its address is the node's identity. Any thread may call. */
+#pragma once
+
+#include "base/buffer.h"
+#include "base/table.h"
+
+#include <stdatomic.h>
+#include <uv.h>
+
+typedef struct member {
+    char *name;
+    struct warden *warden; /* for the control thread alone; NULL once it has let go */
+    /* The handover epoch in which the node was found to hold no more keys of other nodes. */
+    _Atomic uint64_t swept_epoch;
+
+    atomic_size_t references;
+    uv_mutex_t lock;
+    table doubts;
+    table missed;
+    size_t missed_bytes;
+    bool record_lost;
+} member;
+
+member *member_create(const char *name);
+member *member_retain(member *self);
+void member_release(member *self);
+
+/* Doubts are links, by serial number, that were closed with commands unanswered. Closing does not
+ * cancel those: the node may run them at any later time, until the link is known to be gone. */
+void member_add_doubt(member *self, uint64_t serial);
+void member_remove_doubt(member *self, uint64_t serial);
+/* Adds them to `out`, each as the bytes of its serial number. */
+void member_copy_doubts(member *self, table *out);
+
+/* The record of the keys (db_key) that were written while the node was excluded. It is lost when
+ * it outgrows its limit; then any key may be out of date. */
+void member_note_missed(member *self, bytes db_key);
+void member_lose_record(member *self);
+void member_clear_record(member *self);
+/* Adds the keys to `out`, which may be NULL. Returns false if the record is lost. */
+bool member_copy_record(member *self, table *out);

@@ -1,0 +1,132 @@
+#include "proxy/redis/gating.h"
+
+#include "proxy/memcached/translate.h"
+#include "proxy/redis/dispatch.h"
+#include "proxy/redis/state.h"
+#include "proxy/redis/transaction.h"
+#include "proxy/redis/watch.h"
+
+enum {
+    MOST_COMMANDS_AHEAD = 256
+};
+
+/* What a command, or all those of a transaction, will touch. */
+typedef struct needs {
+    uint16_t database;
+    reach extent;
+    const char *refusal;
+} needs;
+
+static bool is_named(const call *self, const char *name)
+{
+    return strcmp(self->command->name, name) == 0;
+}
+
+static bool read_database(const call *self, bytes text, uint16_t *database)
+{
+    int64_t number;
+    if (!bytes_to_int(text, &number) || (uint64_t)number >= pool_databases(self->pool))
+        return false;
+    *database = (uint16_t)number;
+    return true;
+}
+
+/* MOVE and COPY also write a key in another database. */
+static void add_other_database(const call *self)
+{
+    uint16_t other;
+    if (is_named(self, "move") && read_database(self, self->args[2], &other))
+        gate_add_key(self->pool->gate, other, self->args[1], true);
+    for (size_t i = 3; is_named(self, "copy") && i + 1 < self->count; i++)
+        if (bytes_is_word(self->args[i], "db") && read_database(self, self->args[i + 1], &other))
+            gate_add_key(self->pool->gate, other, self->args[2], true);
+}
+
+static bool sorts_by_keys_that_move(const call *self)
+{
+    if (!is_named(self, "sort") && !is_named(self, "sort_ro"))
+        return false;
+    key_list *patterns = &self->pool->redis->keys;
+    command_sort_patterns(self->args, self->count, patterns);
+    for (size_t i = 0; i < patterns->count; i++)
+        if (history_may_have_to_move(self->pool->history, patterns->keys[i]))
+            return true;
+    return false;
+}
+
+static void add_command(call *self, void *context)
+{
+    needs *all = context;
+    const route *way = self->pool->backend->route_of(self->command);
+    if (way->extent > all->extent)
+        all->extent = way->extent;
+    if (is_named(self, "select"))
+        read_database(self, self->args[1], &all->database);
+    if (is_named(self, "swapdb") && history_is_moving(self->pool->history))
+        all->refusal = "TRYAGAIN SWAPDB cannot run while keys are being moved";
+    if (self->command->spec_count == 0 || self->command->flags & COMMAND_PUBSUB)
+        return;
+
+    if (sorts_by_keys_that_move(self))
+        all->refusal = "TRYAGAIN the keys that SORT's pattern stands for are being moved";
+    bool writes = !(self->command->flags & COMMAND_READONLY) && !is_named(self, "watch");
+    const key_list *keys = self->pool->memcached ? translate_keys(self) : call_keys(self);
+    for (size_t i = 0; i < keys->count; i++)
+        gate_add_key(self->pool->gate, all->database, keys->keys[i], writes);
+    add_other_database(self);
+}
+
+/* A pipeline would otherwise wait for the mover once for each key. */
+static void prefetch(const call *self)
+{
+    const pool_config *settings = self->pool->config;
+    resp_limits limits = {settings->max_value_size, settings->max_arguments, 0, false};
+    bytes rest = bytes_after(buffer_bytes(&self->client->stream.in), self->parsed->consumed);
+    resp_request next = {0};
+    key_list *keys = &self->pool->redis->keys;
+    bool wanted = true;
+    for (int ahead = 0; wanted && ahead < MOST_COMMANDS_AHEAD && rest.size > 0; ahead++) {
+        if (resp_request_parse(&next, &(scan_progress){0}, rest, &limits) != SCAN_COMPLETE)
+            break;
+        rest = bytes_after(rest, next.consumed);
+        const command *known = next.count ? command_find(next.args[0]) : NULL;
+        if (!known || !command_accepts(known, next.count) || known->flags & COMMAND_PUBSUB)
+            continue;
+        command_keys(known, next.args, next.count, keys);
+        for (size_t i = 0; wanted && i < keys->count; i++)
+            wanted = gate_prefetch(self->pool->gate, self->session->mode.database, keys->keys[i]);
+    }
+    resp_request_deinit(&next);
+}
+
+static bool refuse(call *self, const char *code, const char *cause)
+{
+    if (is_named(self, "exec")) {
+        transaction_discard(self->session);
+        watch_end(self->session);
+        code = "EXECABORT Transaction discarded because of: ";
+    }
+    call_fail(self, "%s%s", code, cause);
+    return false;
+}
+
+bool gating_admit(call *self)
+{
+    needs all = {.database = self->session->mode.database};
+    gate_begin(self->pool->gate);
+    if (is_named(self, "exec") && self->session->transaction)
+        transaction_each(self->session, add_command, &all);
+    else
+        add_command(self, &all);
+    if (all.refusal)
+        return refuse(self, "", all.refusal);
+
+    verdict outcome = gate_decide(self->pool->gate, self->client, all.extent);
+    if (outcome == GATE_REFUSE)
+        return refuse(self, "ERR ", gate_refusal(self->pool->gate));
+    if (outcome == GATE_WAIT) {
+        self->leave_input = true;
+        prefetch(self);
+    }
+    return outcome == GATE_PASS;
+}
