@@ -26,6 +26,8 @@ add_test(NAME unit COMMAND unit_tests)
 
 add_executable(placement_bench bench/placement.c)
 target_link_libraries(placement_bench PRIVATE ringproxy_core)
+# The benchmark compiles its own; this is for the warnings and clang-tidy.
+add_executable(memcached_load bench/memcached_load.c)
 
 if(RINGPROXY_SANITIZE STREQUAL "address,undefined")
   add_executable(canary canary/faults.c unit/sanitizers.c)

@@ -1,6 +1,7 @@
 #include "base/memory.h"
 #include "cli/command.h"
 #include "cli/keys.h"
+#include "protocol/memcached.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -16,8 +17,11 @@ static bool print_location(void *context, bytes key)
 {
     const locator *self = context;
     const placement *where = self->pool->placement;
-    size_t count = placement_rank(where, key, self->ranked, self->want);
     fwrite(key.data, 1, key.size, stdout);
+    char room[MEMCACHED_DIGEST_KEY_SIZE];
+    if (self->pool->backend == BACKEND_MEMCACHED)
+        key = memcached_stored_key(key, room);
+    size_t count = placement_rank(where, key, self->ranked, self->want);
     for (size_t i = 0; i < count; i++) {
         putchar(i == 0 ? '\t' : ',');
         fputs(self->pool->nodes[self->ranked[i]].name, stdout);

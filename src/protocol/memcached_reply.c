@@ -2,7 +2,9 @@
 #include "protocol/memcached.h"
 
 enum {
-    LONGEST_LINE = 8192
+    LONGEST_LINE = 8192,
+    /* One short `get` can name a large value often enough to fill any memory. */
+    LONGEST_REPLY = INT32_MAX,
 };
 
 /* With this error, Memcached drops the earlier replies that it had not yet written. */
@@ -78,6 +80,8 @@ scan_status memcached_scan(scan_progress *progress, bytes input, size_t *size)
         if (status != SCAN_COMPLETE)
             return status;
         progress->offset += piece;
+        if (progress->offset > LONGEST_REPLY)
+            return SCAN_INVALID;
     }
     *size = progress->offset;
     progress->offset = 0;

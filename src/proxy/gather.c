@@ -1,8 +1,11 @@
 #include "proxy/gather.h"
 
+#include "base/log.h"
 #include "proxy/client.h"
 #include "proxy/node.h"
 #include "proxy/pool.h"
+
+#include <inttypes.h>
 
 gather *gather_create(client *owner, size_t most_keys, size_t most_parts, gather_merge *merge)
 {
@@ -38,9 +41,26 @@ void gather_add_key(gather *self, node *owner)
     self->key_parts[self->key_count++] = owner->split_part;
 }
 
+static bool is_awaited(const gather *self)
+{
+    return self->request->client && !self->request->client->stream.closing;
+}
+
+/* Memcached sends a value any number of times at no cost to itself, so only we can run out. */
+static void account_for_part(gather *self, size_t size)
+{
+    client *owner = self->request->client;
+    self->held_bytes += size;
+    if (owner->pool->memcached &&
+        self->held_bytes - size > owner->pool->config->max_output_buffer) {
+        log_warning("closing client %" PRIu64 ": a reply exceeds max_output_buffer", owner->id);
+        client_close(owner, "max_output_buffer");
+    }
+}
+
 static void finish(gather *self)
 {
-    if (self->request->client)
+    if (is_awaited(self))
         self->merge(self, request_output(self->request));
     request_finish(self->request);
     for (size_t i = 0; i < self->part_count; i++)
@@ -60,7 +80,8 @@ void gather_receive(void *context, size_t index, node_reply *reply)
         /* The last part is merged from where it lies. */
         part->unread = reply->data;
         finish(self);
-    } else if (self->request->client) {
+    } else if (is_awaited(self)) {
+        account_for_part(self, reply->data.size);
         node_reply_move(reply, &part->reply);
         part->unread = buffer_bytes(&part->reply);
     }

@@ -23,6 +23,7 @@ struct gather {
     gather_merge *merge;
     gather_part *parts;
     size_t part_count, awaited;
+    size_t held_bytes;
     uint32_t *key_parts; /* each key's part, in the order of the keys */
     size_t key_count;
     uint64_t note; /* these three are for the sender and its merge */

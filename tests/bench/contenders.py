@@ -9,21 +9,22 @@ from harness.process import Process
 Starter = Callable[[Path, Address, Sequence[Address]], Process]
 
 
-def ringproxy(binary: str, **settings: object) -> Starter:
+def ringproxy(binary: str, backend: str, **settings: object) -> Starter:
     def start(directory: Path, listen: Address, nodes: Sequence[Address]) -> Process:
-        pool = Pool({f"node{i}": node for i, node in enumerate(nodes)}, listen=[listen])
+        pool = Pool({f"node{i}": node for i, node in enumerate(nodes)}, {"backend": backend}, [])
+        (pool.listen_memcached if backend == "memcached" else pool.listen).append(listen)
         proxy = Proxy(binary, directory, {"main": pool}, settings)
         proxy.start()
         return proxy
     return start
 
 
-def twemproxy(binary: str) -> Starter:
+def twemproxy(binary: str, backend: str) -> Starter:
     def start(directory: Path, listen: Address, nodes: Sequence[Address]) -> Process:
         stats = free_address()
         # Its default hash spreads keys that differ only in their last digits very unevenly.
-        lines = ["main:", f"  listen: {listen}", "  redis: true", "  hash: murmur",
-                 "  backlog: 2048", "  servers:",
+        lines = ["main:", f"  listen: {listen}", f"  redis: {str(backend == 'redis').lower()}",
+                 "  hash: murmur", "  backlog: 2048", "  servers:",
                  *(f"    - {node}:1 node{i}" for i, node in enumerate(nodes))]
         return _start_peer(directory, listen, lines, [
             binary, "--conf-file=peer.conf", "--output=log", "--pid-file=pid",

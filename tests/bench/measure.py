@@ -1,4 +1,4 @@
-"""Puts a proxy under redis-benchmark's load, and checks that it did the work."""
+"""Puts a proxy under load, and checks that it did the work."""
 import collections
 import contextlib
 import csv
@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Iterator, Mapping, Self
 
+from backends import MemcachedNodes, Nodes, RedisNodes
 from contenders import Starter
-from harness import Address, Client, Redis, free_address
+from harness import Address, free_address
 from harness.ports import release_ports
 from rows import Row
 
-NODE_COUNT = 3
 LONGEST_RUN = 60  # seconds beyond what was planned, after which a proxy is taken to hang
 
 
@@ -41,10 +41,12 @@ def peak_mebibytes(pid: int) -> float:
 
 
 class Bench:
-    def __init__(self, directory: Path, seconds: float) -> None:
+    def __init__(self, directory: Path, seconds: float, backend: str) -> None:
         self._directory = directory
         self._seconds = seconds
-        self._nodes = [Redis(directory / f"node{i}") for i in range(NODE_COUNT)]
+        self._backend: Nodes = (
+            MemcachedNodes(directory) if backend == "memcached" else RedisNodes(directory))
+        self._nodes = self._backend.nodes
 
     def __enter__(self) -> Self:
         for node in self._nodes:
@@ -58,7 +60,7 @@ class Bench:
     def compare(self, row: Row, contenders: Mapping[str, Starter],
                 rounds: int) -> dict[str, list[Sample]]:
         """Each round runs every contender once, and starts with a different one."""
-        self._fill(row)
+        self._backend.fill(row)
         with contextlib.ExitStack() as stack:
             stack.callback(release_ports, keep={node.address.port for node in self._nodes})
             runners: dict[str, tuple[int, Address, int]] = {}
@@ -68,7 +70,7 @@ class Bench:
                     proxy = start(self._directory / f"proxy{len(runners)}", address,
                                   [node.address for node in self._nodes])
                     stack.callback(proxy.kill)
-                    _check_values(row, address)
+                    self._check_values(row, address)
                     runners[name] = (proxy.pid, address, self._warm_up(row, address))
 
             samples: dict[str, list[Sample]] = {name: [] for name in runners}
@@ -80,17 +82,11 @@ class Bench:
                 order.rotate()
         return samples
 
-    def _fill(self, row: Row) -> None:
-        """Every node gets every key, so that all reads hit, however a proxy places keys."""
-        for node in self._nodes:
-            with node.client() as client:
-                client.pipeline([("FLUSHALL",), *(("SET", key, row.value) for key in row.keys)])
-
     def _sample(self, row: Row, pid: int, address: Address, requests: int) -> Sample:
-        work_before, cpu_before = self._work_done(row), cpu_nanoseconds(pid)
+        work_before, cpu_before = self._backend.work_done(row), cpu_nanoseconds(pid)
         figures = self._load(row, address, requests)
         cpu = cpu_nanoseconds(pid) - cpu_before
-        work = [after - before for after, before in zip(self._work_done(row), work_before)]
+        work = [after - before for after, before in zip(self._backend.work_done(row), work_before)]
         if sum(work) < requests * row.keys_a_request or 0 in work:
             raise WrongAnswers(f"{requests} requests, but the nodes served {work} keys")
         return Sample(cpu / 1000 / requests, float(figures["rps"]),
@@ -108,27 +104,16 @@ class Bench:
         return requests
 
     def _load(self, row: Row, address: Address, requests: int) -> dict[str, str]:
-        """redis-benchmark fails at the first error reply or closed connection."""
-        options = {"-h": address.host, "-p": address.port, "-n": requests, "-c": row.clients,
-                   "-P": row.pipeline, "-r": row.key_count}
         run = subprocess.run(
-            ["redis-benchmark", "--csv", *(str(part) for pair in options.items() for part in pair),
-             *row.request],
+            [str(word) for word in self._backend.load_command(row, address, requests)],
             capture_output=True, text=True, timeout=self._seconds * row.length + LONGEST_RUN)
         if run.returncode != 0:
             raise WrongAnswers(run.stderr.strip())
         return next(csv.DictReader(run.stdout.splitlines()))
 
-    def _work_done(self, row: Row) -> list[int]:
-        """How many keys each node has written, or read and found."""
-        return [node.calls("set") if row.command == "SET" else
-                int(node.info("stats")["keyspace_hits"]) for node in self._nodes]
-
-
-def _check_values(row: Row, address: Address) -> None:
-    with Client(address) as client:
+    def _check_values(self, row: Row, address: Address) -> None:
         for key in row.keys[:20]:
-            if (reply := client.call("GET", key)) != row.value.encode():
+            if (reply := self._backend.read(address, key)) != row.value.encode():
                 raise WrongAnswers(f"GET {key} gave {reply!r:.200}")
 
 

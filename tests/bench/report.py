@@ -10,7 +10,7 @@ from measure import Sample
 from rows import Row
 
 # Title and width. The first two hold text, and the rest numbers.
-COLUMNS = [("Workload", 22), ("Proxy", 20), ("CPU µs", 6), ("Ratio", 5), ("Range", 11),
+COLUMNS = [("Workload", 26), ("Proxy", 20), ("CPU µs", 6), ("Ratio", 5), ("Range", 11),
            ("Requests/s", 10), ("p50 ms", 6), ("p99 ms", 6), ("Peak MiB", 8)]
 
 

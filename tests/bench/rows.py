@@ -11,6 +11,7 @@ class Row:
     clients: int = 50
     value_size: int = 64
     key_count: int = 10_000
+    backend: str = "redis"  # and the protocol of the clients
     length: int = 1  # a run lasts this many times the usual
 
     @property
@@ -38,4 +39,8 @@ ROWS = {
     "one-client": Row("GET, one client", "GET", clients=1),
     # Longer, so that connecting is a small part of it.
     "many-clients": Row("GET, 1,000 clients", "GET", clients=1000, length=3),
+    "mc-get": Row("Memcached get", "get", backend="memcached"),
+    "mc-get-pipelined": Row("Memcached get, pipeline 32", "get", pipeline=32, backend="memcached"),
+    "mc-set-pipelined": Row("Memcached set, pipeline 32", "set", pipeline=32, backend="memcached"),
+    "mc-multiget": Row("Memcached get of 10 keys", "get", keys_a_request=10, backend="memcached"),
 }

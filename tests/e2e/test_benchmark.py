@@ -16,10 +16,11 @@ def run_benchmark(*arguments):
 
 def test_the_table_has_a_line_for_each_proxy_and_row(binary, monkeypatch):
     monkeypatch.delenv("PREDIXY", raising=False)
-    run = run_benchmark("--ringproxy", binary, "--baseline", binary, "--rows", "get", "mget")
+    run = run_benchmark("--ringproxy", binary, "--baseline", binary, "--rows", "get", "mget",
+                        "mc-multiget")
     assert run.returncode == 0, run.stderr
     table = [line.split("|") for line in run.stdout.splitlines() if line.startswith("|")][2:]
-    assert [cells[2].strip() for cells in table] == ["twemproxy", "baseline", "ringproxy"] * 2
+    assert [cells[2].strip() for cells in table] == ["twemproxy", "baseline", "ringproxy"] * 3
     assert all(float(cells[3]) > 0 for cells in table)
 
 
@@ -27,7 +28,8 @@ def test_the_table_has_a_line_for_each_proxy_and_row(binary, monkeypatch):
     ("$a max_arguments = 8", "mget", "Error"),
     (r"s/^node = \(node.\) .*/node = \1 .\/\1.sock/", "get", "ERR node"),
     ("/^node = node2/d", "get", "the nodes served"),
-], ids=["errors_under_load", "dead_nodes", "idle_node"])
+    ("$a max_arguments = 8", "mc-multiget", "wrong reply"),
+], ids=["errors_under_load", "dead_nodes", "idle_node", "memcached_errors"])
 def test_a_proxy_that_shirks_fails_the_benchmark(binary, tmp_path, edit, row, complaint):
     shirker = tmp_path / "shirker"
     shirker.write_text(f'#!/bin/sh\nsed -i {shlex.quote(edit)} "$2"\n'

@@ -38,3 +38,12 @@ def test_the_demo_avoids_taken_ports_serves_and_leaves_nothing(binary, cleanup, 
     assert not any(Path("/proc", child).exists() for child in children)
     assert list(scratch.iterdir()) == []
     assert select.select(list(strangers.values()), [], [], 0)[0] == []
+
+
+def test_the_demo_runs_on_memcached(binary, cleanup, tmp_path):
+    demo = Process(tmp_path)
+    cleanup.callback(demo.kill)
+    demo.spawn([sys.executable, "-B", "-u", "-m", "demo", binary, "--memcached", "--exit"],
+               lambda: "cleaned up" in demo.log, {"PYTHONPATH": str(LIBRARY)})
+    assert demo.wait() == 0, demo.log
+    assert "backend = memcached" in demo.log and "all 10,000 read back" in demo.log

@@ -6,6 +6,7 @@ import pytest
 
 from harness import Client, MemcachedClient, free_address, is_error, wait_until
 from harness.memcached import Op, Packet, lines
+from test_clients import PROGRAMS, output
 
 NO_EXPIRY = struct.pack(">II", 0, 0)
 
@@ -69,6 +70,19 @@ def test_a_value_beyond_max_value_size_is_skipped_and_displaces_the_old(start_me
     assert [reply.value for reply in replies] == [b"Too large.", b"Not found"]
 
 
+def test_a_reply_that_swells_past_max_output_buffer_closes_its_client(start_memcached_proxy):
+    proxy = start_memcached_proxy(max_output_buffer="1MiB")
+    client, greedy = proxy.memcached_client(), proxy.client()
+    store(client, ["k"], "x" * 100_000)
+    greedy.send("MGET", *["k"] * 50)
+    assert greedy.read_to_end() == b""
+    assert client.ask("mg k s") == [b"HD s100000"]
+
+
+def test_the_example_configuration_is_valid(binary):
+    assert "warning" not in output(binary, "check", "-c", PROGRAMS / "../../../conf/memcached.ini")
+
+
 def test_quiet_commands_that_fail_do_not_shift_later_replies(client):
     store(client, ["k"])
     assert client.ask("delete absent noreply", "incr k 1 noreply", "add k 0 0 1 noreply", "w",
@@ -84,10 +98,10 @@ def test_a_long_key_in_a_get_costs_no_other_reply(client):
 def test_a_key_that_looks_like_a_reply_is_never_repeated_undecoded(proxy, client):
     """Memcached forgets that a key was base64 when it creates the item itself."""
     key = encoded(b"x\r\nVA 4\r\nevil\r\nEN")
-    assert client.ask(f"mg {key} b s k N0 Oo", f"ma {key}AAAA b k", f"me {key} b") == [
-        f"HD s0 k{key} b Oo W".encode(), f"NF k{key} b".encode(),
+    assert client.ask(f"mg {key} b s k N0 Oo", f"ma AAAA{key} b k", f"me {key} b") == [
+        f"HD s0 k{key} b Oo W".encode(), f"NF kAAAA{key} b".encode(),
         b"CLIENT_ERROR me cannot show a key that has a line feed"]
-    assert "warning" not in proxy.log
+    assert "node '" not in proxy.log
 
 
 def test_an_endless_line_closes_only_its_client(proxy, client):
@@ -289,7 +303,8 @@ def test_a_password_leaves_no_way_round_it(proxy, client):
     proxy.pool.settings["password"] = "secret"
     assert "listen_memcached would bypass" in proxy.failed_reload()
     proxy.pool.listen_memcached = []
-    proxy.reload()
+    proxy.write_config()
+    assert proxy.hang_up()
     assert client.read_to_end() == b""
     assert is_error(proxy.client().call("GET", "k"), "NOAUTH")
 

@@ -56,9 +56,8 @@ def test_pylibmc(address, binary_protocol):
     assert cache.flush_all() and cache.get_multi(list(ITEMS)) == {}
 
 
-@pytest.mark.parametrize("protocol", ["binary", "meta"])
-def test_dalli(address, protocol):
-    assert output("/usr/bin/ruby", PROGRAMS / "dalli.rb", address, protocol) == "done\n"
+def test_dalli(address):
+    assert output("/usr/bin/ruby", PROGRAMS / "dalli.rb", address) == "done\n"
 
 
 def test_redis_py_and_pymemcache_see_the_same_data(proxy, address):

@@ -103,6 +103,7 @@ def test_a_key_is_never_read_as_a_command(proxy, client):
 def test_a_key_that_memcached_cannot_take_is_stored_and_placed_by_its_digest(proxy, client, key):
     stored = "ringproxy:sha256:" + hashlib.sha256(key).hexdigest()
     [owner] = proxy.locate([stored])
+    assert proxy.locate([key]) == [client.call("RING", "LOCATE", key).decode()] == [owner]
     assert client.call("SET", key, "v") == "OK"
     assert proxy.nodes[owner].ask(f"mg {stored} v") == [b"VA 1", b"v"]
 

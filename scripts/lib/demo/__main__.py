@@ -18,10 +18,10 @@ def ignore_stop_signals() -> None:
         signal.signal(number, signal.SIG_IGN)
 
 
-def run(binary: str, stay: bool) -> int:
+def run(binary: str, stay: bool, memcached: bool) -> int:
     with contextlib.ExitStack() as cleanup:
         directory = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ringproxy-demo-"))
-        story = Story(binary, Path(directory), cleanup)
+        story = Story(binary, Path(directory), cleanup, memcached)
         status = 130  # interrupted before the end
         try:
             story.play()
@@ -42,10 +42,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/demo")
     parser.add_argument("binary")
     parser.add_argument("--exit", action="store_true")
+    parser.add_argument("--memcached", action="store_true")
     arguments = parser.parse_args()
     for number in STOP_SIGNALS:
         signal.signal(number, signal.default_int_handler)
-    return run(arguments.binary, stay=not arguments.exit)
+    return run(arguments.binary, stay=not arguments.exit, memcached=arguments.memcached)
 
 
 if __name__ == "__main__":

@@ -7,10 +7,11 @@ import subprocess
 import time
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Callable, Optional
+from typing import Callable, Optional, Self
 
 HOST = "127.0.0.1"
 PATIENCE = 30.0  # seconds
+BATCH = 500  # keys that a client sends before it reads
 
 
 class DemoError(Exception):
@@ -104,17 +105,33 @@ class Server(ABC):
             self._child.wait()
 
 
+class Connection:
+    def __init__(self, server: Server) -> None:
+        server.require_running()
+        self._socket = socket.create_connection((HOST, server.port), PATIENCE)
+        self._replies = self._socket.makefile("rb")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._replies.close()
+        self._socket.close()
+
+
 class Proxy(Server):
     ready_pattern = r"\bready\b"
 
-    def __init__(self, binary: str, directory: Path, nodes: list[Server]) -> None:
-        super().__init__("ringproxy", directory, 7379)
+    def __init__(self, binary: str, directory: Path, nodes: list[Server], memcached: bool) -> None:
+        super().__init__("ringproxy", directory, 11311 if memcached else 7379)
+        self.memcached = memcached
         self.binary = binary
         self.nodes = nodes
         self.config_path = directory / "ringproxy.ini"
 
     def write_config(self) -> None:
-        lines = ["[pool main]", f"listen = {self.address}",
+        listen = "backend = memcached\nlisten_memcached" if self.memcached else "listen"
+        lines = ["[pool main]", f"{listen} = {self.address}",
                  *(f"node = {node.name} {node.address}" for node in self.nodes)]
         self.config_path.write_text("".join(f"{line}\n" for line in lines))
 

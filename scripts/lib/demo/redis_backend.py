@@ -1,11 +1,8 @@
 """Redis as the demo needs it: a server, and a small client."""
-import socket
 from pathlib import Path
 from typing import Optional, Sequence
 
-from .processes import HOST, PATIENCE, DemoError, Server
-
-BATCH = 500
+from .processes import BATCH, HOST, Connection, DemoError, Server
 
 
 class RedisServer(Server):
@@ -22,19 +19,7 @@ class RedisServer(Server):
             return int(client.pipeline([["DBSIZE"]])[0] or 0)
 
 
-class RedisClient:
-    def __init__(self, server: Server) -> None:
-        server.require_running()
-        self._socket = socket.create_connection((HOST, server.port), PATIENCE)
-        self._replies = self._socket.makefile("rb")
-
-    def __enter__(self) -> "RedisClient":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._replies.close()
-        self._socket.close()
-
+class RedisClient(Connection):
     def write(self, items: dict[str, str]) -> None:
         self.pipeline([["SET", key, value] for key, value in items.items()])
 

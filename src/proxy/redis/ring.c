@@ -1,8 +1,12 @@
 #include "proxy/redis/ring.h"
 
+#include "protocol/memcached.h"
+
 void ring_locate(call *self)
 {
-    resp_write_string(call_answer(self), pool_owner(self->pool, self->args[2])->name);
+    char room[MEMCACHED_DIGEST_KEY_SIZE];
+    bytes key = self->pool->memcached ? memcached_stored_key(self->args[2], room) : self->args[2];
+    resp_write_string(call_answer(self), pool_owner(self->pool, key)->name);
 }
 
 void ring_nodes(call *self)
