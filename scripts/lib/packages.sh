@@ -6,7 +6,8 @@ BUILD_PACKAGES=(gcc libc6-dev cmake ninja-build pkgconf libuv1-dev libxxhash-dev
 DEMO_PACKAGES=("${BUILD_PACKAGES[@]}" python3 redis-server redis-tools memcached)
 UNIT_TEST_PACKAGES=("${BUILD_PACKAGES[@]}" libcriterion-dev)
 CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-redis python3-celery
-    python3-rq python3-pymemcache python3-pylibmc ruby ruby-dalli libmemcached-tools)
+    python3-rq python3-pymemcache python3-pylibmc ruby ruby-dalli php-cli php-memcached
+    libmemcached-tools)
 # A Node.js from elsewhere brings its own npm, and conflicts with Debian's.
 command -v npm >/dev/null || CLIENT_PACKAGES+=(nodejs npm)
 TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${CLIENT_PACKAGES[@]}" nutcracker

@@ -60,6 +60,11 @@ def test_dalli(address):
     assert output("/usr/bin/ruby", PROGRAMS / "dalli.rb", address) == "done\n"
 
 
+def test_php_sessions(proxy, address):
+    assert [output("php", PROGRAMS / "session.php", address) for _ in range(3)] == ["1", "2", "3"]
+    assert proxy.client().call("GET", "memc.sess.key.visitor") == b"visits|i:3;"
+
+
 def test_redis_py_and_pymemcache_see_the_same_data(proxy, address):
     cache = pymemcache.Client(address.target, default_noreply=False)
     with redis.Redis(*proxy.address.target, client_name="named") as store:

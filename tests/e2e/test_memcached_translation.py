@@ -135,6 +135,15 @@ def test_what_memcached_cannot_do_gets_an_error_that_says_so(client):
     assert is_error(client.call("SELECT", 1), "ERR DB index")
 
 
+def test_no_command_of_redis_reaches_a_node_untranslated(proxy, client, reference):
+    names = [name.split(b"|") for name in reference.call("COMMAND", "LIST") if name != b"quit"]
+    assert len(names) > 300
+    tails = [[], ["keyspace"], ["all"], ["k", 1], ["k", 1, 1], ["k", 1, 1, 1]]
+    client.pipeline([*name, *tail] for name in names for tail in tails)
+    assert "node '" not in proxy.log
+    assert client.pipeline([("SET", "k", "v"), ("GET", "k")]) == ["OK", b"v"]
+
+
 def test_the_handshake_needs_no_node(proxy, client):
     for node in proxy.nodes.values():
         node.kill()

@@ -96,7 +96,7 @@ static void flush(call *self)
         memcached_flush(self->client, 0, merge_flush);
 }
 
-/* The commands that need no node, or are refused anyway, keep their usual routes. */
+/* These keep their usual routes, so their handlers must send nothing to a Memcached node. */
 #define AS_USUAL                                                                                   \
     "ping echo time role acl|whoami quit reset auth hello select info client client|id "           \
     "client|getname client|setname client|setinfo client|info client|list client|kill ring ring|*"

@@ -59,7 +59,7 @@ static void merge_keyspace(gather *self, buffer *out)
 
 bool info_keyspace_is_wanted(const call *self)
 {
-    for (size_t i = 1; i < self->count; i++)
+    for (size_t i = 1; i < self->count && !self->pool->memcached; i++)
         if (bytes_is_word(self->args[i], "keyspace"))
             return true;
     return false;
