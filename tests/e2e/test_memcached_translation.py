@@ -44,7 +44,7 @@ def test_counters_of_one_worker_take_turns_without_retrying(proxy):
     assert proxy.memcached_client().stats()["cmd_get"] == "200"
 
 
-def test_a_rewrite_begins_again_on_the_keys_new_node(start_memcached_proxy, start_memcached):
+def test_a_rewrite_ends_on_the_node_where_it_began(start_memcached_proxy, start_memcached):
     proxy = start_memcached_proxy(1)
     client, old, new = proxy.client(), proxy.nodes.pop("a"), start_memcached()
     assert client.call("SET", "n", 10) == "OK" and new.ask("ms n 2", "20") == [b"HD"]
@@ -55,7 +55,8 @@ def test_a_rewrite_begins_again_on_the_keys_new_node(start_memcached_proxy, star
     proxy.nodes["b"] = new
     proxy.reload()
     old.resume()
-    assert [client.read(), client.read()] == [21, b"21"]
+    assert [client.read(), client.read()] == [11, b"20"]
+    assert old.ask("mg n v") == [b"VA 2", b"11"]
 
 
 def test_a_write_whose_outcome_is_unknown_is_not_repeated(start_memcached_proxy, start_mock):
