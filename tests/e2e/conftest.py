@@ -9,6 +9,7 @@ pytest.register_assert_rewrite("harness")
 
 from harness import Memcached, MockNode, Pool, Proxy, Redis, free_address  # noqa: E402
 from harness.ports import release_ports  # noqa: E402
+from harness.relay import Relay  # noqa: E402
 from harness.servers import RedisStock  # noqa: E402
 
 
@@ -69,6 +70,11 @@ def start_memcached(cleanup, new_directory):
 @pytest.fixture
 def start_mock(cleanup):
     return lambda *address: cleanup.enter_context(contextlib.closing(MockNode(*address)))
+
+
+@pytest.fixture
+def start_relay(cleanup):
+    return lambda *args: cleanup.enter_context(contextlib.closing(Relay(*args)))
 
 
 @pytest.fixture

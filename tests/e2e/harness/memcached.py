@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
 from typing import Iterable
+from urllib.parse import unquote_to_bytes
 
 from .ports import Address, free_address
 from .process import Process
 from .resp import Argument, Client, Closed, as_bytes
+from .waiting import wait_until
 
 _HEADER = struct.Struct(">BBHBBHIIQ")
 
@@ -47,6 +49,10 @@ class MemcachedClient(Client):
         if not line.endswith(b"\r\n"):
             raise Closed(f"closed after {line!r}")
         return line[:-2]
+
+    def dump_line(self) -> bytes:
+        """The lines of a metadump end in a bare line feed."""
+        return self._input.readline().strip()
 
     def until_mn(self) -> list[bytes]:
         return list(iter(self.line, b"MN"))
@@ -104,3 +110,14 @@ class Memcached(Process):
     def stats(self) -> dict[str, str]:
         with self.client() as client:
             return client.stats()
+
+    def keys(self) -> set[bytes]:
+        def dump() -> list[set[bytes]]:
+            with self.client() as client:
+                client.write(lines("lru_crawler metadump hash"))
+                found = set()
+                while (line := client.dump_line()).startswith(b"key="):
+                    found.add(unquote_to_bytes(line.split()[0].removeprefix(b"key=")))
+                return [found] if line == b"END" else []
+
+        return wait_until(dump, "the crawler to be free")[0]

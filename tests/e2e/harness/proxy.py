@@ -139,6 +139,12 @@ class Proxy(Process):
         self.wait_for(lambda: int(self.info("ring")["ring_generation"]) >= generation,
                       f"generation {generation}")
 
+    def is_handing_over(self) -> bool:
+        return self.info("ring")["handover_in_progress"] == "1"
+
+    def wait_for_handover(self) -> None:
+        self.wait_for(lambda: not self.is_handing_over(), "the end of the handover")
+
     def failed_reload(self, text: Optional[str] = None) -> str:
         """Writes a file that must be refused, and returns the line that the refusal logged."""
         self.write_config(text)

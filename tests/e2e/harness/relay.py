@@ -1,0 +1,69 @@
+"""A piece of network between the proxy and a real server, to widen races that loopback hides."""
+import contextlib
+import socket
+import threading
+from typing import Any, Callable
+
+from .ports import free_address
+
+
+class Relay:
+    """Stands in a pool for `server`.
+
+    `meddle` sees each piece that a connection sends to the server, on that connection's thread. It
+    may hold the piece up; if it returns False, the piece is lost and the connection breaks.
+    """
+
+    def __init__(self, server: Any, meddle: Callable[[bytes], bool] = lambda _: True) -> None:
+        self.server = server
+        self.meddle = meddle
+        self.address = free_address()
+        self._listener = self.address.listen(128)
+        self._open: set[socket.socket] = set()
+        self._acceptor = threading.Thread(target=self._accept, daemon=True)
+        self._acceptor.start()
+
+    def break_connections(self) -> None:
+        """What is being held up is lost."""
+        for each in list(self._open):
+            _shut(each)
+
+    def close(self) -> None:
+        _shut(self._listener)
+        self._acceptor.join()
+        self._listener.close()
+        self.break_connections()
+
+    def _accept(self) -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                near, _ = self._listener.accept()
+                threading.Thread(target=self._serve, args=(near,), daemon=True).start()
+
+    def _serve(self, near: socket.socket) -> None:
+        with near, socket.socket() as far, contextlib.suppress(OSError):
+            far.connect(self.server.address.target)
+            for end in near, far:
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._open |= {near, far}
+            replies = threading.Thread(target=_pump, args=(far, near, lambda _: True), daemon=True)
+            replies.start()
+            _pump(near, far, lambda piece: self.meddle(piece))
+            replies.join()
+            self._open -= {near, far}
+
+
+def _shut(connection: socket.socket) -> None:
+    with contextlib.suppress(OSError):
+        connection.shutdown(socket.SHUT_RDWR)
+
+
+def _pump(source: socket.socket, sink: socket.socket, meddle: Callable[[bytes], bool]) -> None:
+    with contextlib.suppress(OSError):
+        while (piece := source.recv(1 << 16)) and meddle(piece):
+            sink.sendall(piece)
+        if not piece:
+            sink.shutdown(socket.SHUT_WR)
+            return
+    _shut(source)
+    _shut(sink)
