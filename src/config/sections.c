@@ -114,6 +114,8 @@ static bool build_placement(draft *self, pool_config *pool, const section *setti
 
 static void warn_of_pool(draft *self, const pool_config *pool, const section *settings)
 {
+    if (pool->copies > pool->node_count)
+        draft_warn(self, section_line(settings, "copies"), "the pool has fewer nodes than copies");
     int line = section_line(settings, "max_value_size");
     if (line && pool->max_value_size > pool->max_input_buffer)
         draft_warn(self, line, "max_value_size is above max_input_buffer, which limits values too");

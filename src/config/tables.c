@@ -115,8 +115,8 @@ static const setting pool_rows[] = {
      .help = "How long a removed node may stay unreachable before it is given up, with the keys "
              "that it still has."},
 
-    {"copies", &type_number, POOL(copies), "1", RANGE(1, 1),
-     .help = "How many nodes hold each key."},
+    {"copies", &type_number, POOL(copies), "1", RANGE(1, CONFIG_MAX_COPIES),
+     .help = "How many nodes hold each key. With more than 1, a single thread serves the pool."},
     {"on_failure", &type_choice, POOL(ejects), "error", CHOICES("error", "eject"),
      .help = "For the keys of a node that is down: `error` fails their commands, unless they have "
              "another copy; `eject` gives them to the next node in their list."},

@@ -21,7 +21,8 @@ static bool appears(const steward *self, size_t view_count, const warden *subjec
 {
     for (size_t v = 0; v < view_count; v++) {
         const view *each = self->history.views[v];
-        for (size_t i = 0; (!excluded || each->excluded_count) && i < each->settings->node_count; i++)
+        for (size_t i = 0; (!excluded || each->excluded_count) && i < each->settings->node_count;
+             i++)
             if (each->members[i] == subject->member && each->excluded[i] == excluded)
                 return true;
     }
@@ -86,7 +87,10 @@ static bool may_have_keys_to_give(const steward *self, const warden *subject)
 static void submit(void *context, ticket *work)
 {
     steward *self = context;
-    mover_submit(self->mover, work);
+    if (self->settings->copies > 1)
+        worker_group_carry(self->host->workers, self->settings, work);
+    else
+        mover_submit(self->mover, work);
 }
 
 static void plan_sweep(steward *self)
@@ -154,7 +158,8 @@ static void finish(steward *self)
 {
     if (handover_changes_placement(self))
         log_info("pool %s: the handover is complete: %" PRIu64 " keys moved in %" PRIu64 " ms",
-                 self->settings->name, handover_poll(self).keys_moved, handover_poll(self).elapsed_ms);
+                 self->settings->name, handover_poll(self).keys_moved,
+                 handover_poll(self).elapsed_ms);
     standing_note_completion(self);
     sweep_destroy(self->sweep);
     self->sweep = NULL;
@@ -211,7 +216,9 @@ handover_progress handover_poll(const steward *self)
         const warden *unready = find_unready(self);
         const warden *awaited = unready && unready->unfit ? unready : find_irreplaceable(self);
         progress.fraction = swept.fraction;
-        progress.obstacle = swept.obstacle ? swept.obstacle : awaited ? awaited->trouble.message : NULL;
+        progress.obstacle = swept.obstacle ? swept.obstacle
+                            : awaited      ? awaited->trouble.message
+                                           : NULL;
     }
     if (self->save_failure.message[0])
         progress.obstacle = self->save_failure.message;

@@ -237,7 +237,7 @@ static void on_ticket(void *context, ticket *message)
         break;
     case TICKET_OUTDATED:
         if (subject && !subject->standing.excluded)
-            subject->standing.outdated = true;
+            self->unsaved = subject->standing.outdated = true;
         break;
     }
     ticket_destroy(message);

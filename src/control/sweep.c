@@ -39,7 +39,7 @@ struct sweep {
     lister *lister;
     bool fetching, exhausted;
     char *failure;
-    buffer found; /* of db_key, each behind its size */
+    buffer found; /* see db_key_append */
     size_t tickets_out;
 
     double allowance;
@@ -92,14 +92,6 @@ static bool is_to_be_moved(const history *views, const member *from, bytes key)
     return false;
 }
 
-static void add_found(sweep *self, uint16_t database, bytes key)
-{
-    size_t size = sizeof database + key.size;
-    buffer_append(&self->found, BYTES_OF_VALUE(size));
-    buffer_append(&self->found, BYTES_OF_VALUE(database));
-    buffer_append(&self->found, key);
-}
-
 static void on_listing(void *context, const listing *found)
 {
     sweep *self = context;
@@ -111,7 +103,7 @@ static void on_listing(void *context, const listing *found)
     }
     for (size_t i = 0; i < found->count; i++)
         if (is_to_be_moved(self->host.views, self->active->source->member, found->keys[i]))
-            add_found(self, found->database, found->keys[i]);
+            db_key_append(&self->found, found->database, found->keys[i]);
     self->active->counted = !found->failure;
     self->active->total = found->total;
     self->active->seen += found->count;
@@ -156,10 +148,8 @@ static void send_ticket(sweep *self, size_t most)
     work->context = self;
     while (work->keys.count < most && buffer_size(&self->found) > 0) {
         bytes rest = buffer_bytes(&self->found);
-        size_t size;
-        memcpy(&size, rest.data, sizeof size);
-        table_put(&work->keys, (bytes){rest.data + sizeof size, size});
-        buffer_consume(&self->found, sizeof size + size);
+        table_put(&work->keys, db_key_take(&rest));
+        buffer_consume(&self->found, buffer_size(&self->found) - rest.size);
     }
     self->allowance -= (double)work->keys.count;
     self->active->seen += self->active->source ? 0 : work->keys.count;
@@ -208,7 +198,7 @@ static void begin_pass(sweep *self, area *next)
     }
     TABLE_EACH (entry, &self->listed_keys)
         if (history_moves(self->host.views, db_key_name(entry->key)))
-            add_found(self, db_key_database(entry->key), db_key_name(entry->key));
+            db_key_append(&self->found, db_key_database(entry->key), db_key_name(entry->key));
 }
 
 static void end_pass(sweep *self)

@@ -1,7 +1,7 @@
 #include "proxy/client.h"
 
 #include "base/log.h"
-#include "proxy/pool.h"
+#include "proxy/job.h"
 #include "proxy/request.h"
 #include "proxy/worker.h"
 
@@ -98,8 +98,11 @@ void client_serve(client *self)
 {
     buffer *in = &self->stream.in;
     bool needs_input = false;
-    while (!needs_input && buffer_size(in) > 0 && may_dispatch(self))
+    while (!needs_input && buffer_size(in) > 0 && may_dispatch(self)) {
         needs_input = !self->dialect->take(self);
+        if (self->pool->policy)
+            job_launch_all(self->pool, self->id);
+    }
     if (self->stream.closing)
         return;
 

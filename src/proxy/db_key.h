@@ -23,3 +23,22 @@ static inline bytes db_key_name(bytes self)
 {
     return bytes_after(self, sizeof(uint16_t));
 }
+
+/* A list of them in a buffer, each behind its size. */
+
+static inline void db_key_append(buffer *items, uint16_t database, bytes key)
+{
+    size_t size = sizeof database + key.size;
+    buffer_append(items, BYTES_OF_VALUE(size));
+    buffer_append(items, BYTES_OF_VALUE(database));
+    buffer_append(items, key);
+}
+
+static inline bytes db_key_take(bytes *rest)
+{
+    size_t size;
+    memcpy(&size, rest->data, sizeof size);
+    bytes first = {rest->data + sizeof size, size};
+    *rest = bytes_after(*rest, sizeof size + size);
+    return first;
+}

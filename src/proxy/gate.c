@@ -2,7 +2,7 @@
 
 #include "proxy/client.h"
 #include "proxy/db_key.h"
-#include "proxy/pool.h"
+#include "proxy/mirror.h"
 #include "proxy/request.h"
 
 enum {
@@ -22,12 +22,21 @@ typedef struct errand {
     ticket *ticket;
     list waiter;
     task send;
+
+    /* With copies */
+    claimant turn;
+    reach extent;
+    bool flushed;
+    void (*tell_sweep)(ticket *answer);
+    void *sweep;
 } errand;
 
 struct gate {
     pool *pool;
     wanted_key *keys;
     size_t key_count, key_capacity;
+    intent purpose;
+    job_follower *follow;
     buffer scratch;
     error refusal;
 
@@ -39,7 +48,7 @@ struct gate {
     errand *latest;
     list awaiting_epoch;
     /* While a client is being served with the answer that it waited for. */
-    ticket *answer;
+    errand *answer;
     client *answered;
 };
 
@@ -101,18 +110,45 @@ static void remember_settled(gate *self, const ticket *answer)
     }
 }
 
-/* The answer holds only now: a failure must not stick, and a pause must end. */
-static void serve_with(gate *self, ticket *answer, list *waiter)
+static bool has_copies(const gate *self)
 {
-    list_node *waiting = list_pop(waiter);
+    return self->pool->policy == &MIRROR_POLICY;
+}
+
+/* The answer holds only now: a failure must not stick, and a pause must end. */
+static void serve_with(gate *self, errand *done)
+{
+    list_node *waiting = list_pop(&done->waiter);
     if (!waiting)
         return;
-    self->answer = answer;
+    self->answer = done;
     self->answered = CONTAINER_OF(waiting, client, suspended);
     client_serve(self->answered);
     self->answer = NULL;
-    if (answer->granted && !client_await_replies(self->answered))
+    if (done->extent >= REACH_COUNT && !client_await_replies(self->answered))
         client_wake(self->answered);
+}
+
+static void end_errand(void *context)
+{
+    errand *self = context;
+    pool *owner = self->owner->pool;
+    ticket *answer = self->ticket;
+    if (answer->granted)
+        ticket_send(ticket_create(TICKET_RESUME, answer->port, answer->epoch, NULL));
+    if (self->flushed && has_copies(self->owner))
+        mirror_note_flush(owner->mirror);
+    claimant_release(&self->turn);
+    if (self->sweep) {
+        answer->origin = answer->port->control;
+        answer->on_answer = self->tell_sweep;
+        answer->context = self->sweep;
+        ticket_answer(answer);
+    } else {
+        ticket_destroy(answer);
+    }
+    free(self);
+    pool_release(owner);
 }
 
 static void on_answer(ticket *answer)
@@ -126,45 +162,84 @@ static void on_answer(ticket *answer)
     } else if (answer->stale && !owner->leaving) {
         for (list_node *waiting; (waiting = list_pop(&done->waiter));)
             list_push(&self->awaiting_epoch, waiting);
-    } else {
+    } else if (!done->sweep) {
         if (!answer->stale)
             remember_settled(self, answer);
-        serve_with(self, answer, &done->waiter);
+        serve_with(self, done);
     }
-    if (answer->granted)
-        request_await_all(owner, before, send_ticket,
-                          ticket_create(TICKET_RESUME, answer->port, answer->epoch, NULL));
-    ticket_destroy(answer);
-    free(done);
-    pool_release(owner);
+    if (done->extent >= REACH_COUNT)
+        request_await_all(owner, before, end_errand, done);
+    else
+        end_errand(done);
 }
 
 /* Asking */
 
-static void send_errand(task *work)
+static void on_turn(task *work)
 {
-    ticket_send(CONTAINER_OF(work, errand, send)->ticket);
+    errand *self = CONTAINER_OF(work, errand, turn.granted);
+    if (history_is_moving(self->owner->pool->history) || self->sweep)
+        ticket_send(self->ticket);
+    else
+        on_answer(self->ticket);
 }
 
-static verdict ask(gate *self, client *sender, ticket_kind kind)
+static void send_errand(task *work)
+{
+    errand *self = CONTAINER_OF(work, errand, send);
+    const table *keys = &self->ticket->keys;
+    if (!has_copies(self->owner) || (keys->count == 0 && self->extent < REACH_COUNT)) {
+        ticket_send(self->ticket);
+        return;
+    }
+    claimant_begin(&self->turn, &self->owner->pool->claims, CLAIM_ALONE, keys->count,
+                   self->extent >= REACH_COUNT);
+    TABLE_EACH (entry, keys)
+        claimant_add(&self->turn, db_key_name(entry->key), 0);
+    claimant_queue(&self->turn, on_turn);
+}
+
+static errand *begin_errand(gate *self, ticket *work)
+{
+    errand *made = NEW(errand);
+    made->owner = self;
+    made->ticket = work;
+    made->tell_sweep = work->on_answer;
+    made->sweep = work->context;
+    work->origin = self->pool->loop;
+    work->on_answer = on_answer;
+    work->context = made;
+    list_init(&made->waiter);
+    pool_hold(self->pool);
+    made->send.run = send_errand;
+    loop_defer(self->pool->loop, &made->send);
+    return made;
+}
+
+void gate_carry(gate *self, ticket *from_sweep)
+{
+    begin_errand(self, from_sweep);
+}
+
+static verdict ask(gate *self, client *sender, reach extent)
 {
     pool *owner = self->pool;
-    errand *made = self->latest = NEW(errand);
-    made->owner = self;
-    made->ticket = ticket_create(kind, owner->port, owner->history->epoch, NULL);
-    made->ticket->origin = owner->loop;
-    made->ticket->on_answer = on_answer;
-    made->ticket->context = made;
+    /* Claims held while waiting for the barrier could stop the very jobs that it waits for. */
+    bool barrier_only =
+        has_copies(self) && history_is_moving(owner->history) && !self->barrier_passed;
+    extent = barrier_only ? REACH_KEYS : extent;
+    errand *made =
+        begin_errand(self, ticket_create(extent >= REACH_COUNT ? TICKET_PAUSE : TICKET_SETTLE,
+                                         owner->port, owner->history->epoch, NULL));
+    made->extent = extent;
+    client_suspend(sender, &made->waiter);
+    if (barrier_only)
+        return GATE_WAIT;
+    self->latest = made;
     /* Even those that are remembered, since they may be forgotten before the answer comes. */
     for (const wanted_key *key = self->keys; key < self->keys + self->key_count; key++)
         if (history_may_have_to_move(owner->history, key->name))
             table_put(&made->ticket->keys, db_key_make(&self->scratch, key->database, key->name));
-
-    list_init(&made->waiter);
-    client_suspend(sender, &made->waiter);
-    pool_hold(owner);
-    made->send.run = send_errand;
-    loop_defer(owner->loop, &made->send);
     return GATE_WAIT;
 }
 
@@ -187,6 +262,14 @@ void gate_begin(gate *self)
 {
     self->key_count = 0;
     self->latest = NULL;
+    self->purpose = INTENT_READ;
+    self->follow = NULL;
+}
+
+void gate_intend(gate *self, intent purpose, job_follower *follow)
+{
+    self->purpose = purpose > self->purpose ? purpose : self->purpose;
+    self->follow = follow;
 }
 
 void gate_add_key(gate *self, uint16_t database, bytes key, bool writes)
@@ -227,19 +310,25 @@ static verdict check_keys(gate *self, const ticket *answer)
     return GATE_PASS;
 }
 
-static verdict wait_for_mover(gate *self, client *sender, reach extent)
+static verdict wait_for_turn(gate *self, client *sender, reach extent)
 {
-    ticket *answer = self->answered == sender ? self->answer : NULL;
-    bool paused = answer && answer->granted;
-    verdict keys = check_keys(self, answer);
-    bool ready = extent == REACH_KEYS || (extent == REACH_SCAN ? self->barrier_passed : paused);
-    /* The pause is for this command alone. */
-    sender->awaiting_replies |= paused && keys == GATE_PASS;
+    errand *done = self->answered == sender ? self->answer : NULL;
+    const ticket *answer = done ? done->ticket : NULL;
+    bool moving = history_is_moving(self->pool->history);
+    bool has_the_pool = done && done->extent >= REACH_COUNT && !answer->stale;
+    verdict keys = moving ? check_keys(self, answer) : GATE_PASS;
+    bool ready = extent == REACH_KEYS ||
+                 (extent == REACH_SCAN ? self->barrier_passed || !moving : has_the_pool);
+    if (keys == GATE_PASS && has_the_pool) {
+        /* The pool stands still for this command alone. */
+        sender->awaiting_replies = true;
+        done->flushed = extent == REACH_FLUSH;
+    }
     if (keys == GATE_REFUSE || (keys == GATE_PASS && ready))
         return keys;
     if (answer && answer->stale)
         return refuse(self, "the pool is closing");
-    return ask(self, sender, extent >= REACH_COUNT ? TICKET_PAUSE : TICKET_SETTLE);
+    return ask(self, sender, extent);
 }
 
 static void note_missed_writes(gate *self, const view *current, reach extent)
@@ -261,7 +350,11 @@ static void note_missed_writes(gate *self, const view *current, reach extent)
 verdict gate_decide(gate *self, client *sender, reach extent)
 {
     const history *views = self->pool->history;
-    verdict outcome = history_is_moving(views) ? wait_for_mover(self, sender, extent) : GATE_PASS;
+    bool may_wait = history_is_moving(views) || (extent >= REACH_COUNT && has_copies(self));
+    verdict outcome = may_wait ? wait_for_turn(self, sender, extent) : GATE_PASS;
+    for (size_t i = 0; outcome == GATE_PASS && self->pool->policy && i < self->key_count; i++)
+        job_add_key(self->pool, self->keys[i].database, self->keys[i].name, self->purpose,
+                    self->follow);
     if (outcome == GATE_PASS && history_current(views)->excluded_count > 0)
         note_missed_writes(self, history_current(views), extent);
     buffer_deinit(&self->scratch);

@@ -8,7 +8,7 @@
  * All of that can be skipped unless the pool's `gated` is set. */
 #pragma once
 
-#include "proxy/protocol.h"
+#include "proxy/job.h"
 #include "proxy/ticket.h"
 
 typedef struct gate gate;
@@ -40,9 +40,17 @@ void gate_begin(gate *self);
 
 /* `key` must last until gate_decide. */
 void gate_add_key(gate *self, uint16_t database, bytes key, bool writes);
+
+/* For a pool with jobs: what the command, or one more command of the transaction, does. */
+void gate_intend(gate *self, intent purpose, job_follower *follow);
+
 verdict gate_decide(gate *self, client *sender, reach extent);
 const char *gate_refusal(const gate *self);
 
 /* After GATE_WAIT: has a key of a later command moved in the same go. Returns false when that is
  * enough of them. */
 bool gate_prefetch(gate *self, uint16_t database, bytes key);
+
+/* With copies, the mover must not touch a key while a command does. So the sweep's tickets come
+ * this way, and take their turn on their keys; the answer goes back to the control thread. */
+void gate_carry(gate *self, ticket *from_sweep);

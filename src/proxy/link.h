@@ -73,7 +73,7 @@ struct node_link {
     node *node;
     link_state state;
     link_mode mode;
-    bool borrowed;
+    bool borrowed, is_job;
     link_borrower borrower;
 
     expectation *expected; /* a ring; its size is a power of two */

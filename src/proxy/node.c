@@ -29,13 +29,25 @@ node *node_create(pool *owner, member *subject, const address *written, const re
 
 void node_free_if_finished(node *self)
 {
-    if (!self->retired || !list_is_empty(&self->links))
+    if (!self->retired || self->holds > 0 || !list_is_empty(&self->links))
         return;
     list_remove(&self->in_pool);
     pool_review(self->pool);
     free(self->shared);
     member_release(self->member);
     free(self);
+}
+
+node *node_retain(node *self)
+{
+    self->holds++;
+    return self;
+}
+
+void node_release(node *self)
+{
+    self->holds--;
+    node_free_if_finished(self);
 }
 
 void node_retire(node *self)

@@ -19,6 +19,11 @@ struct node {
     uint64_t split_stamp;
     uint32_t split_part;
 
+    /* Set only in a stand-in, which has little else and lasts for one command; see job.h. */
+    node *first_of_group;
+    struct job *job;
+
+    size_t holds;
     member *member;
     const char *name;
     uint64_t cas_offset; /* follows from the name; see memcached_token */
@@ -43,6 +48,16 @@ node *node_create(pool *owner, member *subject, const address *written, const re
 /* Lets the links finish what they owe. No new command may be sent. */
 void node_retire(node *self);
 
+/* Keeps a node in memory, and usable, past its retirement. */
+node *node_retain(node *self);
+void node_release(node *self);
+
+/* For what needs a connection of its own, which a stand-in cannot give. */
+static inline node *node_real(node *self)
+{
+    return self && self->first_of_group ? self->first_of_group : self;
+}
+
 /* Closes the links now. */
 void node_abort(node *self, const char *reason);
 
@@ -51,8 +66,9 @@ static inline size_t node_mode_index(link_mode mode)
     return 2 * (size_t)mode.database + mode.resp3;
 }
 
-/* The slow half of node_shared_link. */
+/* The slow halves of node_shared_link, for a node and for a stand-in. */
 node_link *node_open_shared_link(node *self, link_mode mode);
+node_link *node_job_link(node *self, link_mode mode);
 
 /* The link that clients share. Never NULL: to a node that is down, it fails within the turn.
  * What is sent on it must not block, and must leave the connection's state as it was. */
@@ -61,7 +77,7 @@ static inline node_link *node_shared_link(node *self, link_mode mode)
     size_t index = node_mode_index(mode);
     if (index < self->shared_count && self->shared[index])
         return self->shared[index];
-    return node_open_shared_link(self, mode);
+    return self->first_of_group ? node_job_link(self, mode) : node_open_shared_link(self, mode);
 }
 
 /* A link for one user. It stays open, even if the node retires, until it is lost or given back. */

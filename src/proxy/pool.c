@@ -5,10 +5,12 @@
 #include "proxy/gate.h"
 #include "proxy/memcached/backend.h"
 #include "proxy/memcached/state.h"
+#include "proxy/mirror.h"
 #include "proxy/node.h"
 #include "proxy/redis/backend.h"
 #include "proxy/redis/state.h"
 #include "proxy/worker.h"
+#include "proxy/worker_group.h"
 
 /* Choosing nodes */
 
@@ -104,6 +106,23 @@ static void adopt_nodes(pool *self, const topology_pool *entry, table *old_nodes
     self->eldest = find_eldest(self, true);
 }
 
+static void reroute_clients(pool *self)
+{
+    const worker *sole = worker_group_sole_worker(self->worker->group, self->config);
+    bool misplaced = sole && sole != self->worker;
+    if (misplaced && !list_is_empty(&self->clients))
+        log_warning(
+            "pool %s has copies now, so one thread serves it; closing the clients of another",
+            self->config->name);
+    LIST_EACH (at, &self->clients) {
+        client *each = CONTAINER_OF(at, client, in_pool);
+        client_reroute(each);
+        if (misplaced)
+            client_quit(each);
+    }
+    job_launch_all(self, 0);
+}
+
 void pool_adopt(pool *self, topology *source, const topology_pool *entry)
 {
     table old_nodes = {0};
@@ -124,16 +143,17 @@ void pool_adopt(pool *self, topology *source, const topology_pool *entry)
     self->port = entry->port;
     self->guarded = entry->guarded;
     self->has_excluded = current->excluded_count > 0;
-    self->gated = self->has_excluded || history_is_moving(self->history);
+    self->policy = current->copies > 1 ? &MIRROR_POLICY : NULL;
+    self->gated = self->policy || self->has_excluded || history_is_moving(self->history);
     self->scripts = entry->scripts;
     self->layout_tag = entry->layout_tag;
     adopt_nodes(self, entry, &old_nodes);
     table_deinit(&old_nodes, retire_node);
 
-    LIST_EACH (at, &self->clients)
-        client_reroute(CONTAINER_OF(at, client, in_pool));
+    reroute_clients(self);
     if (new_epoch)
         gate_enter_epoch(self->gate);
+    mirror_review(self->mirror);
     /* What an excluded node still says no longer counts, and the barrier need not wait for it. */
     for (size_t i = 0; i < entry->node_count; i++)
         if (entry->nodes[i].excluded)
@@ -149,6 +169,8 @@ static void on_closed(uv_handle_t *handle)
     worker *owner = self->worker;
     if (owner) {
         gate_destroy(self->gate);
+        job_board_destroy(self->board);
+        claims_deinit(&self->claims);
         redis_state_destroy(self->redis);
         memcached_state_destroy(self->memcached);
         topology_release(self->topology);
@@ -174,6 +196,8 @@ static void continue_leaving(task *work)
         return;
     free(self->nodes);
     doubt_abandon_all(self);
+    if (self->mirror)
+        mirror_destroy(self->mirror);
     task_cancel(&self->review);
     uv_close((uv_handle_t *)&self->deadline, on_closed);
 }
@@ -212,8 +236,10 @@ void pool_leave(pool *self)
     list_remove(&self->in_worker);
     LIST_EACH (at, &self->clients)
         client_end_input(CONTAINER_OF(at, client, in_pool));
-    if (self->gate)
+    if (self->worker) {
         gate_expect_no_epoch(self->gate);
+        mirror_review(self->mirror);
+    }
     uv_timer_start(&self->deadline, on_deadline, self->config->drain_timeout, 0);
     pool_review(self);
 }
@@ -239,6 +265,9 @@ pool *pool_create(worker *owner, topology *source, const topology_pool *entry)
     pool *self = create(&owner->loop, entry->config);
     self->worker = owner;
     self->gate = gate_create(self);
+    self->board = job_board_create(self);
+    self->mirror = mirror_create(self);
+    self->claims.loop = self->loop;
     self->redis = redis_state_create();
     self->memcached = entry->config->backend == BACKEND_MEMCACHED ? NEW(memcached_state) : NULL;
     list_push(&owner->pools, &self->in_worker);

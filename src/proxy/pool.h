@@ -4,6 +4,7 @@
  * its own links. */
 #pragma once
 
+#include "proxy/claims.h"
 #include "proxy/protocol.h"
 #include "proxy/topology.h"
 
@@ -13,8 +14,9 @@ struct pool {
     const pool_config *config;
     const backend *backend;
     io_loop *loop;
-    bool gated;        /* commands must pass the gate */
-    bool has_excluded; /* a key's first node may not be the one to ask */
+    const struct job_policy *policy; /* NULL if commands go straight to a link; see job.h */
+    bool gated;                      /* commands must pass the gate */
+    bool has_excluded;               /* a key's first node may not be the one to ask */
     bool guarded;
     bool leaving;
     uint64_t split_stamp;
@@ -30,6 +32,9 @@ struct pool {
     const history *history;
     port *port;
     struct gate *gate;
+    struct job_board *board;
+    struct mirror *mirror;
+    claims claims;
     struct script_store *scripts;
     struct redis_state *redis;
     struct memcached_state *memcached; /* NULL unless the nodes are Memcached servers */
@@ -81,6 +86,22 @@ static inline node *pool_owner(const pool *self, bytes key)
     if (self->has_excluded)
         return pool_first_holder(self, key);
     return self->nodes[placement_owner(self->placement, key)];
+}
+
+/* The slow half of pool_route. */
+node *pool_route_to_group(const pool *self, bytes key);
+
+/* Where to send a command on a key: its owner, or a stand-in that lasts for this command. Keys
+ * with the same route may share a command. */
+static inline node *pool_route(const pool *self, bytes key)
+{
+    return self->policy ? pool_route_to_group(self, key) : pool_owner(self, key);
+}
+
+/* How many routes that many keys can have. */
+static inline size_t pool_most_routes(const pool *self, size_t key_count)
+{
+    return self->policy || key_count < self->node_count ? key_count : self->node_count;
 }
 
 /* Where commands without a key go: the node that has been in the pool longest, among those that

@@ -49,6 +49,9 @@ typedef struct backend {
     /* The words of an error, without a code that says nothing; empty for any other reply. */
     bytes (*read_error)(bytes reply);
 
+    /* Whether an error is about the state of the node, and not about the command or its keys. */
+    bool (*is_refusal)(bytes reply);
+
     /* Writes what a new link must say first, and returns how many replies that brings. */
     size_t (*greet)(const node_link *link, buffer *out);
 

@@ -131,6 +131,14 @@ request *request_begin(client *owner)
     return self;
 }
 
+request *request_begin_unowned(pool *owner)
+{
+    request *self = NEW(request);
+    self->pool = owner;
+    count_as_open(self);
+    return self;
+}
+
 buffer *request_output(request *self)
 {
     if (!self->client || self->client->first != self)

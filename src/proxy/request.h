@@ -16,6 +16,9 @@ struct request {
 
 request *request_begin(client *owner);
 
+/* For work of our own that a barrier must wait for. */
+request *request_begin_unowned(pool *owner);
+
 /* Where the reply is to be written: straight into the client's output if it is next in order.
  * Write all of it and call request_finish, with no other request in between. */
 buffer *request_output(request *self);

@@ -1,11 +1,13 @@
 #include "proxy/worker_group.h"
 
 #include "proxy/client.h"
+#include "proxy/gate.h"
 #include "proxy/memcached/session.h"
 #include "proxy/redis/session.h"
 #include "proxy/worker.h"
 
 #include <unistd.h>
+#include <xxhash.h>
 
 typedef struct callback {
     void (*run)(void *context);
@@ -17,6 +19,7 @@ struct worker_group {
     worker *workers;
     size_t count;
     uint64_t last_client_id;
+    const config *published;
 
     uv_mutex_t status_lock;
     proxy_status status; /* written only by the control thread */
@@ -89,6 +92,8 @@ static void on_published(void *context)
 void worker_group_publish(worker_group *self, topology *next, void (*done)(void *context),
                           void *context)
 {
+    config_release(self->published);
+    self->published = config_retain(next->config);
     publication *notice = NEW(publication);
     *notice = (publication){topology_retain(next), {done, context}};
     worker_group_visit(self, self->control, adopt, on_published, notice);
@@ -141,6 +146,8 @@ void worker_group_admit(worker_group *self, const char *pool_name, server_kind p
         turn_away(speaks, fd);
         return;
     }
+    worker *sole = worker_group_sole_worker(self, config_find_pool(self->published, pool_name));
+    emptiest = sole ? sole : emptiest;
     atomic_fetch_add_explicit(&emptiest->client_count, 1, memory_order_relaxed);
     arrival *guest = NEW(arrival);
     *guest =
@@ -164,6 +171,38 @@ size_t worker_group_blocked_count(const worker_group *self)
     for (size_t i = 0; i < self->count; i++)
         total += atomic_load_explicit(&self->workers[i].blocked_count, memory_order_relaxed);
     return total;
+}
+
+/* Pools with copies */
+
+worker *worker_group_sole_worker(const worker_group *self, const pool_config *settings)
+{
+    if (settings->copies == 1)
+        return NULL;
+    return &self->workers[XXH3_64bits(settings->name, strlen(settings->name)) % self->count];
+}
+
+typedef struct delivery {
+    worker *host;
+    char *pool_name;
+    ticket *work;
+} delivery;
+
+static void deliver(void *context)
+{
+    delivery *self = context;
+    /* The sweep ends before the pool is told to leave, and letters keep their order. */
+    gate_carry(worker_find_pool(self->host, self->pool_name)->gate, self->work);
+    free(self->pool_name);
+    free(self);
+}
+
+void worker_group_carry(worker_group *self, const pool_config *settings, ticket *from_sweep)
+{
+    delivery *parcel = NEW(delivery);
+    *parcel = (delivery){worker_group_sole_worker(self, settings),
+                         memory_copy(bytes_of(settings->name)), from_sweep};
+    loop_post(&parcel->host->loop, deliver, parcel);
 }
 
 /* Status */
@@ -214,6 +253,7 @@ void worker_group_destroy(worker_group *self)
         loop_post(&self->workers[i].loop, stop, &self->workers[i].loop);
         uv_thread_join(&self->workers[i].thread);
     }
+    config_release(self->published);
     uv_mutex_destroy(&self->status_lock);
     free(self->workers);
     free(self);

@@ -26,6 +26,9 @@ void worker_group_publish(worker_group *self, topology *next, void (*done)(void 
  * `pool_name` must be in the topology published last. */
 void worker_group_admit(worker_group *self, const char *pool_name, server_kind protocol, int fd);
 
+/* Has a ticket of the sweep carried through the gate of a pool with copies. */
+void worker_group_carry(worker_group *self, const pool_config *settings, ticket *from_sweep);
+
 void worker_group_set_status(worker_group *self, const proxy_status *status);
 
 /* Calls `done` once the workers have delivered what they owe. Only destroy may follow. */
@@ -35,6 +38,9 @@ void worker_group_drain(worker_group *self, void (*done)(void *context), void *c
 void worker_group_destroy(worker_group *self);
 
 /* For any thread. */
+
+/* The one worker that serves a pool with copies; NULL for any other pool. */
+worker *worker_group_sole_worker(const worker_group *self, const pool_config *settings);
 
 size_t worker_group_size(const worker_group *self);
 size_t worker_group_client_count(const worker_group *self, size_t worker_index);

@@ -1,6 +1,7 @@
 #include "proxy/memcached/backend.h"
 
 #include "proxy/client.h"
+#include "proxy/job.h"
 #include "proxy/memcached/translate.h"
 #include "proxy/pool.h"
 
@@ -13,14 +14,20 @@
 void memcached_send(client *sender, const item_command *item, reply_handler *handler, void *context,
                     size_t tag)
 {
-    memcached_send_to(pool_owner(sender->pool, item->key), sender, item, handler, context, tag);
+    memcached_send_on(memcached_link(pool_route(sender->pool, item->key)), sender, item, handler,
+                      context, tag);
 }
 
-void memcached_send_to(node *owner, client *sender, const item_command *item,
+void memcached_send_on(node_link *link, client *sender, const item_command *item,
                        reply_handler *handler, void *context, size_t tag)
 {
-    node_link *link = memcached_link(owner);
-    item_write(item, owner->cas_offset, link_output(link));
+    job *recorded = job_of(link);
+    /* A token means something on one node only, and so does what was decided by a read. */
+    if (recorded && (item->access == ITEM_CAS || recorded->continues)) {
+        recorded->intent = item->access == ITEM_READ ? INTENT_READ : INTENT_LEAD;
+        recorded->pinned |= item->access == ITEM_CAS;
+    }
+    item_write(item, link->node->cas_offset, link_output(link));
     link_expect(link, handler, context, tag);
     if (item->value.size >= CLIENT_LARGE_MESSAGE)
         client_narrow_window(sender, item->value.size);
@@ -83,6 +90,11 @@ static bytes read_error(bytes reply)
     return text.size > 0 ? text : BYTES("ERROR");
 }
 
+static bool is_refusal(bytes reply)
+{
+    return bytes_start_with(reply, BYTES("SERVER_ERROR"));
+}
+
 static bool check_greeting(node_link *link, bytes reply, error *err)
 {
     if (link->greeting_replies == 0) {
@@ -104,6 +116,7 @@ const backend MEMCACHED_BACKEND = {
     .scan = memcached_scan,
     .write_error = memcached_write_error,
     .read_error = read_error,
+    .is_refusal = is_refusal,
     .items = &MEMCACHED_ITEMS,
     .greet = greet,
     .check_greeting = check_greeting,

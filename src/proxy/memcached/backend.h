@@ -19,8 +19,8 @@ static inline node_link *memcached_link(node *target)
 void memcached_send(client *sender, const item_command *item, reply_handler *handler, void *context,
                     size_t tag);
 
-/* The same, to a given node: the one that answered the step before. */
-void memcached_send_to(node *owner, client *sender, const item_command *item,
+/* The same, on a given link: the one that answered the step before. */
+void memcached_send_on(node_link *link, client *sender, const item_command *item,
                        reply_handler *handler, void *context, size_t tag);
 
 /* What makes tokens of the counters in a reply. */

@@ -44,15 +44,14 @@ static void write_key(gather *whole, size_t index, const item_command *verb, byt
 void retrieval_split(client *sender, const memcached_request *parsed)
 {
     const key_list *keys = &parsed->keys;
-    size_t node_count = sender->pool->config->node_count;
     /* Memcached may hang up on a long line unless it is a get or gets, so gat goes key by key. */
     bool one_by_one = parsed->item.access != ITEM_READ;
-    gather *whole =
-        gather_create(sender, keys->count,
-                      one_by_one || keys->count < node_count ? keys->count : node_count, merge);
+    gather *whole = gather_create(
+        sender, keys->count, one_by_one ? keys->count : pool_most_routes(sender->pool, keys->count),
+        merge);
     for (size_t i = 0; i < keys->count; i++) {
         sender->pool->split_stamp += one_by_one;
-        gather_add_key(whole, pool_owner(sender->pool, keys->keys[i]));
+        gather_add_key(whole, pool_route(sender->pool, keys->keys[i]));
     }
     for (size_t i = 0; i < keys->count; i++)
         write_key(whole, whole->key_parts[i], &parsed->item, keys->keys[i]);

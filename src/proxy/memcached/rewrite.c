@@ -1,5 +1,6 @@
 #include "proxy/memcached/rewrite.h"
 
+#include "proxy/job.h"
 #include "proxy/memcached/state.h"
 
 #include <time.h>
@@ -51,6 +52,11 @@ static void on_written(void *context, size_t tag, node_reply *reply)
     (void)tag;
     rewrite *self = context;
     meta_reply outcome = memcached_read_meta(reply->data);
+    /* With copies, what the failed node did will be discarded. */
+    if (job_of(self->link) && job_of(self->link)->may_restart && self->request->client) {
+        read_item(self);
+        return;
+    }
     if (is_cut_short(self, &outcome, reply))
         return;
     if (outcome.status == META_DONE) {
@@ -98,7 +104,7 @@ static void write_item(rewrite *self, const change *wanted, const meta_reply *it
             item_add(&next, BYTES(" ME"));
     }
     self->attempted = wanted->kind;
-    memcached_send_to(self->node, self->request->client, &next, on_written, self, 0);
+    memcached_send_on(self->link, self->request->client, &next, on_written, self, 0);
 }
 
 static void on_read(void *context, size_t tag, node_reply *reply)
@@ -129,7 +135,7 @@ static void read_item(rewrite *self)
     item_command next;
     item_begin_meta(&next, ITEM_READ, BYTES("mg"), self->entry->key, NO_VALUE, false);
     item_add(&next, self->plan.ignores_value ? BYTES(" c f t s") : BYTES(" c f t v"));
-    memcached_send_to(self->node, self->request->client, &next, on_read, self, 0);
+    memcached_send_on(self->link, self->request->client, &next, on_read, self, 0);
 }
 
 static void await(call *waiter, rewrite *running)
@@ -151,10 +157,10 @@ bool rewrite_await_own(call *self, const key_list *keys)
     return false;
 }
 
-void rewrite_begin(const errand *job, const rewrite_plan *plan)
+void rewrite_begin(const errand *order, const rewrite_plan *plan)
 {
-    call *origin = job->call;
-    table_entry *entry = table_put(&origin->pool->memcached->rewrites, job->keys[0]);
+    call *origin = order->call;
+    table_entry *entry = table_put(&origin->pool->memcached->rewrites, order->keys[0]);
     if (entry->value) {
         await(origin, entry->value);
         return;
@@ -164,7 +170,9 @@ void rewrite_begin(const errand *job, const rewrite_plan *plan)
     self->resp3 = origin->session->mode.resp3;
     self->request = request_begin(origin->client);
     self->pool = origin->pool;
-    self->node = pool_owner(origin->pool, job->keys[0]);
+    self->link = memcached_link(pool_route(origin->pool, order->keys[0]));
+    if (job_of(self->link))
+        job_of(self->link)->continues = true;
     self->entry = entry;
     list_init(&self->waiters);
     buffer_append(&self->text, plan->text);

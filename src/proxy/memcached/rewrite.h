@@ -48,7 +48,7 @@ struct rewrite {
 
     request *request;
     pool *pool;
-    node *node;         /* kept alive by the step that it owes */
+    node_link *link;    /* kept open by the step that it owes */
     table_entry *entry; /* has the key */
     list waiters;
     change_kind attempted;
@@ -58,7 +58,7 @@ struct rewrite {
 
 /* Begins to rewrite the errand's first key, or postpones the call until it is this client's turn.
  */
-void rewrite_begin(const errand *job, const rewrite_plan *plan);
+void rewrite_begin(const errand *order, const rewrite_plan *plan);
 
 /* If the client is still rewriting one of the keys, postpones the call, which would overtake that
  * write, and returns true. */

@@ -70,6 +70,7 @@ static verdict pass_gate(client *sender, memcached_request *parsed)
     gate *entry = sender->pool->gate;
     bool writes = parsed->item.access != ITEM_READ;
     gate_begin(entry);
+    gate_intend(entry, writes ? INTENT_WRITE : INTENT_READ, NULL);
     if (parsed->action == MEMCACHED_ITEM || parsed->action == MEMCACHED_DISPLACE)
         gate_add_key(entry, 0, parsed->item.key, writes);
     for (size_t i = 0; parsed->action == MEMCACHED_RETRIEVE && i < parsed->keys.count; i++)

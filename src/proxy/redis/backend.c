@@ -19,6 +19,17 @@ static bytes read_error(bytes reply)
     return bytes_start_with(text, BYTES("ERR ")) ? bytes_after(text, strlen("ERR ")) : text;
 }
 
+static bool is_refusal(bytes reply)
+{
+    static const char *const codes[] = {"-OOM ",      "-LOADING ",    "-BUSY ",
+                                        "-READONLY ", "-MISCONF ",    "-NOREPLICAS ",
+                                        "-NOAUTH ",   "-MASTERDOWN ", "-NOPERM "};
+    for (size_t i = 0; reply.data[0] == '-' && i < COUNT_OF(codes); i++)
+        if (bytes_start_with(reply, bytes_of(codes[i])))
+            return true;
+    return false;
+}
+
 void redis_write_cross_node(buffer *out, const pool *owner)
 {
     static const char problem[] = "CROSSSLOT Keys in request don't hash to the same node";
@@ -100,6 +111,7 @@ const backend REDIS_BACKEND = {
     .scan = resp_scan,
     .write_error = redis_write_error,
     .read_error = read_error,
+    .is_refusal = is_refusal,
     .items = &REDIS_ITEMS,
     .names_links = true,
     .greet = greet,

@@ -137,7 +137,10 @@ static bool waits_in_place(blocking *self)
 {
     call again = call_of(self->owner, &self->parsed);
     dispatch_identify(&again);
-    return call_common_owner(&again, call_keys(&again)) == self->link->node;
+    /* With copies, an element may be taken only by a command that all of them run. */
+    if (again.pool->config->copies > 1 && again.command->flags & COMMAND_WRITE)
+        return false;
+    return node_real(call_common_owner(&again, call_keys(&again))) == self->link->node;
 }
 
 void blocking_review(session *owner)
@@ -278,5 +281,5 @@ void blocking_run(call *self)
         return;
     node *target = call_sole_owner(self);
     if (target && (strcmp(self->command->name, "xread") != 0 || !ask_for_last_ids(self, target)))
-        block(self, target);
+        block(self, node_real(target));
 }

@@ -51,9 +51,9 @@ node *call_common_owner(const call *self, const key_list *keys)
 {
     if (keys->count == 0)
         return call_home(self);
-    node *owner = pool_owner(self->pool, keys->keys[0]);
+    node *owner = pool_route(self->pool, keys->keys[0]);
     for (size_t i = 1; i < keys->count; i++)
-        if (pool_owner(self->pool, keys->keys[i]) != owner)
+        if (pool_route(self->pool, keys->keys[i]) != owner)
             return NULL;
     return owner;
 }

@@ -61,7 +61,7 @@ const key_list *call_keys(call *self);
 /* The node for a command that any node can answer. */
 node *call_home(const call *self);
 
-/* The one node that owns all of `keys`, or NULL if they lie on several. */
+/* The one route of all of `keys`, or NULL if they lie on several. */
 node *call_common_owner(const call *self, const key_list *keys);
 
 /* The one node that owns the command's keys. Otherwise NULL, and the call has had its reply. */

@@ -1,8 +1,7 @@
 #include "proxy/redis/execution.h"
 
 #include "protocol/resp.h"
-#include "proxy/node.h"
-#include "proxy/pool.h"
+#include "proxy/job.h"
 #include "proxy/redis/backend.h"
 #include "proxy/request.h"
 
@@ -41,7 +40,13 @@ static share *share_for(execution *self, node *target, node_link *carrier)
         return entry->value;
     share *added = entry->value = NEW(share);
     added->whole = self;
-    added->borrowed = carrier || self->stateful;
+    added->borrowed = !target->first_of_group && (carrier || self->stateful);
+    if (carrier && !added->borrowed) {
+        node_link *watching = carrier;
+        carrier = node_shared_link(target, self->mode);
+        redis_select(watching, self->mode.database);
+        job_use_link(job_of(carrier), watching);
+    }
     if (!carrier)
         carrier = added->borrowed ? node_borrow_link(target, self->mode, (link_borrower){0})
                                   : node_shared_link(target, self->mode);
@@ -76,13 +81,13 @@ execution *execution_create(session *owner, node_link *watching, node *anchor, b
 {
     execution *self = NEW(execution);
     self->header = request_begin(&owner->client);
-    self->anchor = watching ? watching->node : anchor;
+    self->anchor = anchor;
     self->watched = watching != NULL;
     self->stateful = stateful;
     self->mode = owner->mode;
     self->name = stateful && owner->name ? memory_copy(bytes_of(owner->name)) : NULL;
     if (watching)
-        share_for(self, watching->node, watching);
+        share_for(self, anchor, watching);
     return self;
 }
 

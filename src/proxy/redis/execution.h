@@ -11,8 +11,8 @@
 
 typedef struct execution execution;
 
-/* Takes over `watching`, which may be NULL, as may `anchor`. `stateful`: a command may change the
- * session's database or name. */
+/* Takes over `watching`, whose keys have the route `anchor`; both may be NULL. `stateful`: a
+ * command may change the session's database or name. */
 execution *execution_create(session *owner, node_link *watching, node *anchor, bool stateful);
 
 /* The node for commands without a key, or NULL if any will do. */

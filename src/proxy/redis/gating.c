@@ -1,6 +1,7 @@
 #include "proxy/redis/gating.h"
 
 #include "proxy/memcached/translate.h"
+#include "proxy/redis/copies.h"
 #include "proxy/redis/dispatch.h"
 #include "proxy/redis/state.h"
 #include "proxy/redis/transaction.h"
@@ -15,6 +16,7 @@ typedef struct needs {
     uint16_t database;
     reach extent;
     const char *refusal;
+    bool in_transaction;
 } needs;
 
 static bool is_named(const call *self, const char *name)
@@ -60,6 +62,11 @@ static void add_command(call *self, void *context)
     const route *way = self->pool->backend->route_of(self->command);
     if (way->extent > all->extent)
         all->extent = way->extent;
+    if (self->pool->config->copies > 1) {
+        copy_rule rule = copies_rule(self, all->in_transaction);
+        all->refusal = rule.refusal ? rule.refusal : all->refusal;
+        gate_intend(self->pool->gate, rule.intent, rule.follow);
+    }
     if (is_named(self, "select"))
         read_database(self, self->args[1], &all->database);
     if (is_named(self, "swapdb") && history_is_moving(self->pool->history))
@@ -105,6 +112,7 @@ static bool refuse(call *self, const char *code, const char *cause)
         transaction_discard(self->session);
         watch_end(self->session);
         code = "EXECABORT Transaction discarded because of: ";
+        cause += strncmp(cause, "ERR ", 4) == 0 ? 4 : 0;
     }
     call_fail(self, "%s%s", code, cause);
     return false;
@@ -114,7 +122,8 @@ bool gating_admit(call *self)
 {
     needs all = {.database = self->session->mode.database};
     gate_begin(self->pool->gate);
-    if (is_named(self, "exec") && self->session->transaction)
+    all.in_transaction = is_named(self, "exec") && self->session->transaction;
+    if (all.in_transaction)
         transaction_each(self->session, add_command, &all);
     else
         add_command(self, &all);

@@ -47,10 +47,12 @@ static void merge_keyspace(gather *self, buffer *out)
     buffer_printf(&text, "%s# Keyspace\r\n", buffer_size(&text) ? "\r\n" : "");
     for (uint64_t database = 0; database < pool_databases(owner); database++) {
         totals sum = add_up(self, owner->config->backend_db + database);
+        uint64_t copies = owner->config->copies < owner->server_count ? owner->config->copies
+                                                                      : owner->server_count;
         if (sum.keys > 0)
             buffer_printf(&text,
                           "db%" PRIu64 ":keys=%" PRIu64 ",expires=%" PRIu64 ",avg_ttl=%.0f\r\n",
-                          database, sum.keys, sum.expires,
+                          database, (sum.keys + copies - 1) / copies, sum.expires / copies,
                           sum.expires ? sum.milliseconds_left / (double)sum.expires : 0);
     }
     resp_write_verbatim(out, buffer_bytes(&text), self->note);

@@ -5,7 +5,13 @@
 
 void keyed_forward_one(call *self)
 {
-    call_forward(self, pool_owner(self->pool, self->args[1]));
+    call_forward(self, pool_route(self->pool, self->args[1]));
+}
+
+void keyed_publish(call *self)
+{
+    call_forward(self, self->recording ? pool_route(self->pool, self->args[1])
+                                       : pool_owner(self->pool, self->args[1]));
 }
 
 void keyed_forward(call *self)
@@ -21,7 +27,7 @@ static bool pattern_stays_on(const call *self, bytes pattern, const node *owner)
     bytes fixed = {pattern.data,
                    (size_t)((char *)memchr(pattern.data, '*', pattern.size) - pattern.data)};
     return placement_hashed_part(self->pool->placement, fixed).size < fixed.size &&
-           pool_owner(self->pool, fixed) == owner;
+           pool_route(self->pool, fixed) == owner;
 }
 
 void keyed_sort(call *self)
@@ -68,11 +74,10 @@ static void split(call *self, size_t stride, gather_merge *merge)
         keyed_forward_one(self);
         return;
     }
-    size_t node_count = self->pool->config->node_count;
-    gather *whole = gather_create(self->client, key_count,
-                                  key_count < node_count ? key_count : node_count, merge);
+    gather *whole =
+        gather_create(self->client, key_count, pool_most_routes(self->pool, key_count), merge);
     for (size_t i = 1; i < self->count; i += stride)
-        gather_add_key(whole, pool_owner(self->pool, self->args[i]));
+        gather_add_key(whole, pool_route(self->pool, self->args[i]));
 
     for (size_t i = 0; i < whole->part_count; i++) {
         gather_part *part = &whole->parts[i];

@@ -6,6 +6,9 @@
 /* To the owner of the first argument. */
 call_handler keyed_forward_one;
 
+/* The same, for a channel, whose subscribers are on its first node alone. */
+call_handler keyed_publish;
+
 /* To the one owner of all keys, or -CROSSSLOT. */
 call_handler keyed_forward;
 call_handler keyed_sort;

@@ -2,9 +2,60 @@
 
 #include "proxy/redis/merge.h"
 
+static void collect_distinct(gather *self, table *keys)
+{
+    for (size_t i = 0; i < self->part_count; i++)
+        for (bytes rest = resp_elements(self->parts[i].unread, NULL); rest.size > 0;)
+            table_put(keys, resp_next(&rest));
+}
+
+/* The gather's `note` says whether only their number is wanted. */
+static void merge_distinct(gather *self, buffer *out)
+{
+    if (merge_error(self, out))
+        return;
+    table keys = {0};
+    collect_distinct(self, &keys);
+    resp_write_header(out, self->note ? ':' : '*', (int64_t)keys.count);
+    for (table_entry *entry = self->note ? NULL : table_next(&keys, NULL); entry;
+         entry = table_next(&keys, entry))
+        buffer_append(out, entry->key);
+    table_deinit(&keys, NULL);
+}
+
+/* The gather's `note` is how many nodes have each key. */
+static void merge_size_of_copies(gather *self, buffer *out)
+{
+    uint64_t sum = 0;
+    for (size_t i = 0; i < self->part_count; i++)
+        sum += (uint64_t)resp_integer(self->parts[i].unread);
+    if (!merge_error(self, out))
+        resp_write_integer(out, (int64_t)((sum + self->note - 1) / self->note));
+}
+
+static bool may_have_copies(const pool *owner)
+{
+    for (size_t i = 0; i < owner->history->count; i++)
+        if (owner->history->views[i]->copies > 1)
+            return true;
+    return false;
+}
+
 void keyspace_size(call *self)
 {
-    call_sweep(self, merge_sum);
+    const pool *owner = self->pool;
+    if (!may_have_copies(owner)) {
+        call_sweep(self, merge_sum);
+    } else if (!history_is_moving(owner->history) && !owner->has_excluded) {
+        call_sweep(self, merge_size_of_copies)->note = owner->config->copies < owner->server_count
+                                                           ? owner->config->copies
+                                                           : owner->server_count;
+    } else {
+        /* Some keys have fewer copies than others, so they have to be told apart. */
+        call instead = *self;
+        instead.parsed = &(resp_request){.encoded = BYTES("*2\r\n$4\r\nKEYS\r\n$1\r\n*\r\n")};
+        call_sweep(&instead, merge_distinct)->note = true;
+    }
 }
 
 /* A node that has a key is chosen at random. An error counts only if no node had one. */
@@ -30,7 +81,7 @@ void keyspace_random_key(call *self)
 
 void keyspace_keys(call *self)
 {
-    call_sweep(self, merge_concatenate);
+    call_sweep(self, may_have_copies(self->pool) ? merge_distinct : merge_concatenate);
 }
 
 void keyspace_everywhere(call *self)

@@ -63,7 +63,7 @@ const route ROUTES[] = {
     {"unsubscribe punsubscribe", pubsub_unsubscribe, EVERY_NODE, SUBSCRIBING},
     {"ssubscribe", pubsub_subscribe, "Sent to the node that owns the channel", SUBSCRIBING},
     {"sunsubscribe", pubsub_unsubscribe, "Sent to the node that owns the channel", SUBSCRIBING},
-    {"spublish", keyed_forward_one, .summary = "Sent to the node that owns the channel"},
+    {"spublish", keyed_publish, .summary = "Sent to the node that owns the channel"},
     {"pubsub|shardchannels", pubsub_shard_channels, .summary = EVERY_NODE},
     {"pubsub|shardnumsub", pubsub_shard_counts, .summary = EVERY_NODE},
     {"publish pubsub|channels pubsub|numsub pubsub|numpat command command|* lastsave lolwut "

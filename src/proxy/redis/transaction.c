@@ -87,7 +87,7 @@ static void find_anchor(call *queued, void *context)
     node **anchor = context;
     const key_list *keys = *anchor ? NULL : call_keys(queued);
     if (keys && keys->count > 0)
-        *anchor = pool_owner(queued->pool, keys->keys[0]);
+        *anchor = pool_route(queued->pool, keys->keys[0]);
 }
 
 static void record(call *queued, void *recording)
@@ -101,7 +101,8 @@ static void run(session *owner)
     const transaction *queue = owner->transaction;
     node *anchor = NULL;
     transaction_each(owner, find_anchor, &anchor);
-    execution *recording = execution_create(owner, watch_take_link(owner), anchor, queue->stateful);
+    node_link *watching = watch_take_link(owner, &anchor);
+    execution *recording = execution_create(owner, watching, anchor, queue->stateful);
     transaction_each(owner, record, recording);
     execution_send(recording, queue->count);
 }

@@ -5,6 +5,7 @@
 typedef struct watch {
     node_link *link; /* NULL once broken */
     table keys;
+    bytes first_key; /* in the table; the link goes to its owner */
 } watch;
 
 static void on_lost(void *context, node_link *link)
@@ -34,13 +35,20 @@ void watch_end(session *owner)
     owner->watch = NULL;
 }
 
+/* All watched keys have one route. */
+static node *route_of_keys(const session *owner)
+{
+    return pool_route(owner->client.pool, owner->watch->first_key);
+}
+
 void watch_review(session *owner)
 {
     watch *self = owner->watch;
     if (!self)
         return;
     TABLE_EACH (entry, &self->keys)
-        if (self->link && pool_owner(owner->client.pool, entry->key) != self->link->node)
+        if (self->link && (pool_route(owner->client.pool, entry->key) != route_of_keys(owner) ||
+                           pool_owner(owner->client.pool, self->first_key) != self->link->node))
             give_up_link(self);
 }
 
@@ -50,12 +58,13 @@ bool watch_is_broken(const session *owner)
     return self && (!self->link || self->link->mode.resp3 != owner->mode.resp3);
 }
 
-node_link *watch_take_link(session *owner)
+node_link *watch_take_link(session *owner, node **anchor)
 {
     if (!owner->watch)
         return NULL;
     node_link *link = owner->watch->link;
     link->borrower = (link_borrower){0};
+    *anchor = route_of_keys(owner);
     owner->watch->link = NULL;
     watch_end(owner);
     return link;
@@ -66,13 +75,15 @@ static void add_keys(call *self, node *target)
     session *owner = self->session;
     if (!owner->watch) {
         owner->watch = NEW(watch);
-        owner->watch->link = node_borrow_link(
-            target, owner->mode, (link_borrower){.on_lost = on_lost, .context = owner->watch});
+        owner->watch->first_key = table_put(&owner->watch->keys, self->args[1])->key;
+        owner->watch->link =
+            node_borrow_link(pool_owner(self->pool, self->args[1]), owner->mode,
+                             (link_borrower){.on_lost = on_lost, .context = owner->watch});
     }
     node_link *link = owner->watch->link;
     if (!link) {
         buffer_append(call_answer(self), RESP_OK);
-    } else if (link->node != target) {
+    } else if (route_of_keys(owner) != target) {
         call_fail_cross_node(self);
     } else {
         for (size_t i = 1; i < self->count; i++)

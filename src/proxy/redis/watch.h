@@ -15,5 +15,6 @@ void watch_review(session *owner);
 /* Whether changes to the watched keys may have gone unseen, so that EXEC must abort. */
 bool watch_is_broken(const session *owner);
 
-/* Ends a watch that is not broken and hands over its link; NULL if there was none. */
-node_link *watch_take_link(session *owner);
+/* Ends a watch that is not broken and hands over its link; NULL if there was none. Otherwise
+ * `anchor` is set to the route of its keys. */
+node_link *watch_take_link(session *owner, node **anchor);

@@ -1,0 +1,453 @@
+#include "proxy/mirror.h"
+
+#include "proxy/db_key.h"
+#include "proxy/mirror_copy.h"
+#include "proxy/request.h"
+
+enum {
+    MEND_INTERVAL_MS = 200,
+    MOST_UNSURE_KEYS = 100000,
+};
+
+struct mirror {
+    pool *pool;
+    table excluded; /* of member */
+    table suspects; /* members reported as out of date, and not yet excluded */
+    list unacknowledged;
+    table unsure; /* db_key of writes that failed everywhere, and so may have run anywhere */
+    uv_timer_t mend;
+};
+
+/* Who may be used */
+
+static bool is_suspect(const mirror *self, const node *target)
+{
+    return table_find(&self->suspects, BYTES_OF_POINTER(target->member));
+}
+
+static bool is_usable(const attempt *part)
+{
+    const mirror *self = part->job->pool->mirror;
+    return !is_suspect(self, part->node) &&
+           !table_find(&self->excluded, BYTES_OF_POINTER(part->node->member));
+}
+
+static bool is_in_use(const pool *owner, const member *subject)
+{
+    for (size_t i = 0; i < owner->node_count; i++)
+        if (owner->nodes[i]->member == subject)
+            return !table_find(&owner->mirror->excluded, BYTES_OF_POINTER(subject));
+    return false;
+}
+
+static void suspect(mirror *self, member *subject)
+{
+    if (!is_in_use(self->pool, subject))
+        return;
+    table_entry *entry = table_put(&self->suspects, BYTES_OF_POINTER(subject));
+    if (entry->value)
+        return;
+    entry->value = member_retain(subject);
+    ticket_send(ticket_create(TICKET_OUTDATED, self->pool->port, 0, subject));
+}
+
+static void leave_behind(attempt *part)
+{
+    for (bytes rest = buffer_bytes(&part->job->keys); rest.size > 0;)
+        member_note_missed(part->node->member, db_key_take(&rest));
+    suspect(part->job->pool->mirror, part->node->member);
+}
+
+static unsigned bit_of(const attempt *part)
+{
+    return 1U << (part - part->job->attempts);
+}
+
+/* The next node to try: one that is not failing, if there is one. */
+static attempt *choose(job *self)
+{
+    attempt *fallback = NULL;
+    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
+        if (self->tried & bit_of(each) || !is_usable(each) ||
+            (self->pinned && each->node != self->link.node))
+            continue;
+        if (!each->node->failing)
+            return each;
+        node_probe(each->node);
+        fallback = fallback ? fallback : each;
+    }
+    return fallback;
+}
+
+/* Ending */
+
+static bool depends_on_a_suspect(const job *self)
+{
+    for (size_t i = 0; i < self->node_count; i++)
+        if (is_suspect(self->pool->mirror, self->attempts[i].node))
+            return true;
+    return false;
+}
+
+static void acknowledge(job *self)
+{
+    if (!depends_on_a_suspect(self))
+        job_play_back(self, self->chosen);
+    else if (self->pool->leaving)
+        job_fail(self, "a copy missed the write, and the proxy is stopping");
+    else
+        list_push(&self->pool->mirror->unacknowledged, &self->parked);
+}
+
+static void on_mend(uv_timer_t *timer);
+
+static void give_up(job *self)
+{
+    mirror *owner = self->pool->mirror;
+    bool in_doubt = self->intent != INTENT_READ && self->chosen && self->chosen->failed;
+    for (bytes rest = buffer_bytes(&self->keys);
+         in_doubt && rest.size > 0 && owner->unsure.count < MOST_UNSURE_KEYS;)
+        table_put(&owner->unsure, db_key_take(&rest));
+    if (in_doubt && !uv_is_active((uv_handle_t *)&owner->mend))
+        uv_timer_start(&owner->mend, on_mend, MEND_INTERVAL_MS, MEND_INTERVAL_MS);
+
+    if (self->continues && self->chosen && self->chosen->failed) {
+        self->lost = self->tried;
+        self->pinned = false;
+        self->may_restart = choose(self) != NULL;
+    }
+    if (self->chosen && buffer_size(&self->chosen->replies) > 0) {
+        job_play_back(self, self->chosen);
+        return;
+    }
+    error cause;
+    error_set(&cause, "node '%s' %s", self->link.node->name,
+              self->link.node->barred ? self->link.node->barred : "is out of date");
+    job_fail(self, cause.message);
+}
+
+/* Leading: one node runs the job, and the others are given the result. */
+
+static void try_next(job *self);
+
+/* Those that are passed over, or fail now, are out of date. */
+static unsigned choose_followers(job *self)
+{
+    unsigned followers = 0;
+    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
+        if (each == self->chosen)
+            continue;
+        if (is_usable(each) && !(self->tried & bit_of(each)))
+            followers |= bit_of(each);
+        job_reset_attempt(each);
+        each->failed = !(followers & bit_of(each));
+    }
+    return followers;
+}
+
+static void on_followed(job *self)
+{
+    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++)
+        if (each != self->chosen && (each->failed || each->refused))
+            leave_behind(each);
+    acknowledge(self);
+}
+
+static void on_copied(job *self, bool was_read)
+{
+    if (was_read) {
+        on_followed(self);
+        return;
+    }
+    /* Only the leader has the write. If another node takes the job, the leader is left behind. */
+    job_reset_attempt(self->chosen);
+    self->chosen->failed = true;
+    error cause;
+    error_set(&cause, "node '%s' failed before the write could be copied",
+              self->chosen->node->name);
+    for (size_t i = 0; i < self->link.owed; i++)
+        self->pool->backend->write_error(&self->chosen->replies, cause.message);
+    try_next(self);
+}
+
+static void on_effect_sent(job *self)
+{
+    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
+        if (each != self->chosen && !each->failed && !each->refused &&
+            self->pool->backend->read_error(buffer_bytes(&each->replies)).size > 0) {
+            mirror_copy(self, choose_followers(self), on_copied);
+            return;
+        }
+    }
+    on_followed(self);
+}
+
+static void send_effect(job *self, unsigned followers)
+{
+    buffer effect = {0};
+    self->follow(buffer_bytes(&self->link.held), buffer_bytes(&self->chosen->replies), &effect);
+    self->then = on_effect_sent;
+    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
+        if (!(followers & bit_of(each)) || buffer_size(&effect) == 0)
+            continue;
+        node_link *link = node_shared_link(each->node, self->link.mode);
+        buffer_append(link_output(link), buffer_bytes(&effect));
+        job_expect(each, link, 1);
+    }
+    buffer_deinit(&effect);
+    if (self->awaited == 0)
+        on_followed(self);
+}
+
+static void on_tried(job *self)
+{
+    if (self->chosen->failed || (self->chosen->refused && self->intent == INTENT_READ))
+        try_next(self);
+    else if (self->intent == INTENT_READ || self->chosen->refused)
+        job_play_back(self, self->chosen);
+    else if (self->follow)
+        send_effect(self, choose_followers(self));
+    else
+        mirror_copy(self, choose_followers(self), on_copied);
+}
+
+static void try_next(job *self)
+{
+    attempt *next = self->has_own_link && !self->own_link ? NULL : choose(self);
+    if (!next) {
+        give_up(self);
+        return;
+    }
+    self->chosen = next;
+    self->tried |= bit_of(next);
+    self->then = on_tried;
+    job_send(next);
+}
+
+/* Writing to all at once */
+
+static void on_mended(job *self, bool was_read)
+{
+    if (was_read) {
+        on_followed(self);
+        return;
+    }
+    /* All have taken the write, so it stands. The key is to be copied some other time. */
+    for (bytes rest = buffer_bytes(&self->keys); rest.size > 0;)
+        table_put(&self->pool->mirror->unsure, db_key_take(&rest));
+    uv_timer_start(&self->pool->mirror->mend, on_mend, MEND_INTERVAL_MS, MEND_INTERVAL_MS);
+    acknowledge(self);
+}
+
+static void mend_keys(task *work)
+{
+    job *self = CONTAINER_OF(work, job, turn.granted);
+    self->tried = 0;
+    if (is_usable(self->chosen))
+        mirror_copy(self, choose_followers(self), on_mended);
+    else
+        on_mended(self, false);
+}
+
+static void on_written(job *self)
+{
+    attempt *end = self->attempts + self->node_count;
+    attempt *best = NULL;
+    for (attempt *each = self->attempts; each < end; each++)
+        if (self->tried & bit_of(each) &&
+            (!best || each->failed * 2 + each->refused < best->failed * 2 + best->refused))
+            best = each;
+    self->chosen = best;
+    if (best->failed) {
+        give_up(self);
+        return;
+    }
+    bool drifted = false;
+    for (attempt *each = self->attempts; each < end; each++) {
+        bool took_it =
+            self->tried & bit_of(each) && !each->failed && each->refused == best->refused;
+        if (!took_it)
+            leave_behind(each);
+        else
+            drifted |= !bytes_equal(buffer_bytes(&each->replies), buffer_bytes(&best->replies));
+    }
+    if (drifted && !best->refused)
+        job_claim(self, CLAIM_ALONE, 0, mend_keys);
+    else
+        acknowledge(self);
+}
+
+static void write_to_all(job *self)
+{
+    self->then = on_written;
+    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
+        if (!is_usable(each))
+            continue;
+        self->tried |= bit_of(each);
+        job_send(each);
+    }
+    if (!self->tried)
+        give_up(self);
+}
+
+/* The policy */
+
+static void run(job *self)
+{
+    /* What was read in one round holds only for that node. */
+    self->pinned |= self->chosen && !self->may_restart;
+    self->may_restart = false;
+    self->chosen = NULL;
+    self->tried = self->lost;
+    if (self->intent == INTENT_WRITE && !self->pinned)
+        write_to_all(self);
+    else
+        try_next(self);
+}
+
+static void admit(job *self)
+{
+    /* Writes that share their links reach every node in one order. */
+    unsigned class = self->continues || self->intent == INTENT_LEAD ? CLAIM_ALONE
+                     : self->intent == INTENT_READ
+                         ? CLAIM_READING
+                         : CLAIM_OTHERS + (unsigned)node_mode_index(self->link.mode);
+    job_claim(self, class, 0, NULL);
+}
+
+static int compare_indices(const void *a, const void *b)
+{
+    return (int)*(const node_index *)a - (int)*(const node_index *)b;
+}
+
+static void group_of(const pool *owner, bytes key, job_group *out)
+{
+    span found;
+    view_span(history_current(owner->history), key, &found);
+    out->node_count = found.holder_count ? found.holder_count : 1;
+    for (size_t i = 0; i < out->node_count; i++) {
+        out->nodes[i] = found.holder_count ? found.holders[i] : found.skipped[0];
+        out->id[i] = out->nodes[i] + 1;
+    }
+    /* Their order matters only to CAS tokens, which must come from a key's own first node. */
+    if (!owner->memcached)
+        qsort(out->id, out->node_count, sizeof *out->id, compare_indices);
+}
+
+const job_policy MIRROR_POLICY = {group_of, admit, run};
+
+/* Keys whose writes are in doubt are copied from their first node once all their nodes answer. */
+
+static void on_mend_done(void *context, size_t tag, node_reply *reply)
+{
+    (void)tag;
+    (void)reply;
+    request_finish(context);
+}
+
+static void begin_mending(task *work)
+{
+    job *self = CONTAINER_OF(work, job, turn.granted);
+    self->chosen = &self->attempts[0];
+    mend_keys(work);
+}
+
+static bool mend(pool *owner, bytes db_key)
+{
+    job_group group = {0};
+    group_of(owner, db_key_name(db_key), &group);
+    for (size_t i = 0; i < group.node_count; i++) {
+        node *each = owner->nodes[group.nodes[i]];
+        if (each->failing) {
+            node_probe(each);
+            return false;
+        }
+    }
+    job *mending = job_create(owner, &group);
+    job_note_key(mending, db_key_database(db_key), db_key_name(db_key));
+    link_expect(&mending->link, on_mend_done, request_begin_unowned(owner), 0);
+    job_claim(mending, CLAIM_ALONE, 0, begin_mending);
+    return true;
+}
+
+static void on_mend(uv_timer_t *timer)
+{
+    mirror *self = CONTAINER_OF(timer, mirror, mend);
+    pool *owner = self->pool;
+    if (owner->leaving || owner->policy != &MIRROR_POLICY)
+        table_deinit(&self->unsure, NULL);
+    for (table_entry *entry = table_next(&self->unsure, NULL), *next; entry; entry = next) {
+        next = table_next(&self->unsure, entry);
+        if (!history_moves(owner->history, db_key_name(entry->key)) && mend(owner, entry->key))
+            table_remove(&self->unsure, entry->key);
+    }
+    if (self->unsure.count == 0)
+        uv_timer_stop(timer);
+}
+
+/* The mirror */
+
+static void release_member(void *value)
+{
+    member_release(value);
+}
+
+void mirror_review(mirror *self)
+{
+    const view *current = history_current(self->pool->history);
+    table_deinit(&self->excluded, NULL);
+    for (size_t i = 0; current->excluded_count > 0 && i < current->settings->node_count; i++)
+        if (current->excluded[i])
+            table_put(&self->excluded, BYTES_OF_POINTER(current->members[i]));
+    for (table_entry *entry = table_next(&self->suspects, NULL), *next; entry; entry = next) {
+        next = table_next(&self->suspects, entry);
+        member *subject = entry->value;
+        if (!is_in_use(self->pool, subject)) {
+            table_remove(&self->suspects, entry->key);
+            member_release(subject);
+        }
+    }
+    LIST_EACH (at, &self->unacknowledged) {
+        job *waiting = CONTAINER_OF(at, job, parked);
+        if (self->pool->leaving || !depends_on_a_suspect(waiting)) {
+            list_remove(at);
+            acknowledge(waiting);
+        }
+    }
+}
+
+void mirror_note_flush(mirror *self)
+{
+    const pool *owner = self->pool;
+    bool any_flushed = false;
+    for (size_t i = 0; i < owner->node_count; i++)
+        any_flushed |= !owner->nodes[i]->failing;
+    for (size_t i = 0; any_flushed && i < owner->node_count; i++) {
+        if (owner->nodes[i]->failing) {
+            member_lose_record(owner->nodes[i]->member);
+            suspect(self, owner->nodes[i]->member);
+        }
+    }
+}
+
+mirror *mirror_create(pool *owner)
+{
+    mirror *self = NEW(mirror);
+    self->pool = owner;
+    list_init(&self->unacknowledged);
+    uv_timer_init(&owner->loop->uv, &self->mend);
+    return self;
+}
+
+static void on_closed(uv_handle_t *handle)
+{
+    free(CONTAINER_OF(handle, mirror, mend));
+}
+
+void mirror_destroy(mirror *self)
+{
+    table_deinit(&self->excluded, NULL);
+    table_deinit(&self->suspects, release_member);
+    table_deinit(&self->unsure, NULL);
+    uv_close((uv_handle_t *)&self->mend, on_closed);
+}

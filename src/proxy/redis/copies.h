@@ -1,0 +1,13 @@
+/* What each Redis command needs so that copies stay equal. */
+#pragma once
+
+#include "proxy/job.h"
+#include "proxy/redis/call.h"
+
+typedef struct copy_rule {
+    intent intent;
+    job_follower *follow;
+    const char *refusal; /* NULL unless it cannot be arranged */
+} copy_rule;
+
+copy_rule copies_rule(const call *self, bool in_transaction);
