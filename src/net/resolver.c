@@ -15,7 +15,7 @@ typedef struct followed_name {
     resolution known;
     uv_getaddrinfo_t lookup;
     uv_timer_t refresh;
-    bool looking, answered, used, forgotten;
+    bool looking, answered, failing, used, forgotten;
 } followed_name;
 
 struct resolver {
@@ -81,6 +81,16 @@ static void forget(void *value)
 
 static void look_up(uv_timer_t *refresh);
 
+static void log_turn_of_events(followed_name *self, int status)
+{
+    if (status != 0 && !self->failing)
+        log_warning("cannot resolve %s: %s%s", self->name.host, uv_strerror(status),
+                    self->known.count > 0 ? "; keeping its last address" : "");
+    else if (status == 0 && self->failing)
+        log_info("%s resolves again", self->name.host);
+    self->failing = status != 0;
+}
+
 static void on_answer(uv_getaddrinfo_t *lookup, int status, struct addrinfo *answer)
 {
     followed_name *self = CONTAINER_OF(lookup, followed_name, lookup);
@@ -93,14 +103,13 @@ static void on_answer(uv_getaddrinfo_t *lookup, int status, struct addrinfo *ans
     }
     if (found.count == 0)
         found.failure = uv_strerror(status);
+    log_turn_of_events(self, status);
 
     uint64_t interval = self->owner->interval;
     uv_timer_start(&self->refresh, look_up, status && interval > RETRY_MS ? RETRY_MS : interval, 0);
     if (self->answered && resolution_equal(&found, &self->known))
         return;
-    if (found.count == 0)
-        log_warning("cannot resolve %s: %s", self->name.host, found.failure);
-    else if (self->answered)
+    if (self->known.count > 0)
         log_info("%s has a new address", self->name.host);
     self->answered = true;
     self->known = found;

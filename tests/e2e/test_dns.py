@@ -122,3 +122,12 @@ def test_a_look_up_that_hangs_does_not_hold_up_the_exit(proxy, hosts):
     with hosts.stalled_look_up("cache.test", answer=""):
         proxy.signal(signal.SIGTERM)
         proxy.expect_clean_exit()
+
+
+def test_a_name_that_stops_resolving_is_logged_once_and_so_is_its_return(proxy, hosts):
+    for _ in range(3):
+        with hosts.stalled_look_up("cache.test", answer=""):
+            pass
+    hosts.point("cache.test", "127.0.0.1")
+    proxy.wait_for_log("cache.test resolves again")
+    assert proxy.log.count("cannot resolve cache.test") == 1
