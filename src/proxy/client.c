@@ -14,6 +14,7 @@ enum {
     /* Dispatching stops at this much unsent output, and reading at this much unused input. */
     BACKLOG = 1 << 20,
     LINGER_CHECK_MS = 10,
+    LONGEST_LINGER_CHECK_MS = 1000,
 };
 
 void client_close(client *self, const char *reason)
@@ -37,8 +38,8 @@ static void on_closed(stream *socket)
     request_orphan_all(self);
     if (self->dialect->on_close)
         self->dialect->on_close(self);
-    if (self->linger)
-        uv_close((uv_handle_t *)self->linger, free_handle);
+    if (self->timer)
+        uv_close((uv_handle_t *)self->timer, free_handle);
     buffer_deinit(&socket->in);
     buffer_deinit(&socket->out);
     list_remove(&self->in_pool);
@@ -47,9 +48,33 @@ static void on_closed(stream *socket)
     free(self);
 }
 
+static void start_timer(client *self, uv_timer_cb on_due, uint64_t milliseconds)
+{
+    if (!self->timer) {
+        self->timer = NEW(uv_timer_t);
+        uv_timer_init(&self->pool->loop->uv, self->timer);
+        self->timer->data = self;
+    }
+    uv_timer_start(self->timer, on_due, milliseconds, 0);
+}
+
+static void on_overdue(uv_timer_t *timer)
+{
+    client_close(timer->data, "it did not read its last replies within drain_timeout");
+}
+
+/* Nothing announces an acknowledgement, so we look for it, ever less often. */
 static void on_linger(uv_timer_t *timer)
 {
-    client_wake(timer->data);
+    client *self = timer->data;
+    uint64_t now = loop_now(self->pool->loop);
+    uint64_t pause = LINGER_CHECK_MS + (now - self->lingering_since) / 8;
+    if (self->close_by && now >= self->close_by) {
+        on_overdue(timer);
+        return;
+    }
+    start_timer(self, on_linger, pause < LONGEST_LINGER_CHECK_MS ? pause : LONGEST_LINGER_CHECK_MS);
+    client_wake(self);
 }
 
 /* Closing while the peer still sends resets the connection, and the kernel drops the replies
@@ -60,12 +85,10 @@ static void close_once_delivered(client *self)
         return;
     if (self->stream.ended || stream_is_delivered(&self->stream)) {
         client_close(self, "finished");
-    } else if (!self->linger) {
+    } else if (!self->lingering_since) {
         stream_shut_down(&self->stream);
-        self->linger = NEW(uv_timer_t);
-        uv_timer_init(&self->pool->loop->uv, self->linger);
-        self->linger->data = self;
-        uv_timer_start(self->linger, on_linger, LINGER_CHECK_MS, LINGER_CHECK_MS);
+        self->lingering_since = loop_now(self->pool->loop);
+        start_timer(self, on_linger, LINGER_CHECK_MS);
     }
 }
 
@@ -92,6 +115,9 @@ static void refuse_excess_input(client *self)
     log_warning("closing client %" PRIu64 ": %s", self->id, message.message);
     self->dialect->write_error(request_answer_now(self), message.message);
     client_quit(self);
+    /* It is probably not reading, and may never take the error. */
+    self->close_by = loop_now(self->pool->loop) + self->pool->config->drain_timeout;
+    start_timer(self, on_overdue, self->pool->config->drain_timeout);
 }
 
 void client_serve(client *self)

@@ -29,7 +29,8 @@ struct client {
     task serve;
     list_node suspended;
     list_node in_pool;
-    uv_timer_t *linger;
+    uv_timer_t *timer;                  /* NULL until it is needed */
+    uint64_t lingering_since, close_by; /* 0 for never */
 };
 
 /* Takes over `fd`. The client frees itself once it is closed. */

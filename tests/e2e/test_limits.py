@@ -85,6 +85,27 @@ def test_a_client_that_only_writes_is_closed_at_max_input_buffer(start_proxy):
     assert writer.read_to_end() == b""
 
 
+def test_a_client_over_max_input_buffer_is_closed_even_if_it_never_reads(start_proxy):
+    proxy = start_proxy(1, max_input_buffer=MIB, max_value_size=MIB // 4, drain_timeout="100ms")
+    writer = proxy.client()
+    with contextlib.suppress(ConnectionError):
+        wait_until(lambda: writer.send_all([("ECHO", b"x" * 100_000)] * 5)
+                   and "max_input_buffer" in proxy.log)
+    proxy.wait_for_clients(0)
+
+
+def test_the_proxys_own_large_replies_do_not_pile_up_behind_a_slow_node(start_proxy):
+    proxy = start_proxy(1)
+    client, text = proxy.client(), b"x" * (5 * MIB)
+    assert client.pipeline([("GET", "k")] * 200) == [None] * 200
+    proxy.nodes["a"].pause()
+    client.send("GET", "k")
+    client.socket.settimeout(1)
+    with pytest.raises(TimeoutError):
+        for _ in range(20):
+            client.send("ECHO", text)
+
+
 @pytest.mark.each_io_mode
 def test_a_client_that_leaves_max_output_buffer_unread_is_closed(start_proxy):
     proxy = start_proxy(1, max_output_buffer=2 * MIB, max_value_size=MIB, max_in_flight=100)

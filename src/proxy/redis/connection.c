@@ -21,6 +21,9 @@ void connection_ping(call *self)
 
 void connection_echo(call *self)
 {
+    /* Replies that wait for an earlier one are bounded by the window alone. */
+    if (self->args[1].size >= CLIENT_LARGE_MESSAGE)
+        client_narrow_window(self->client, self->args[1].size);
     resp_write_bulk(call_answer(self), self->args[1]);
 }
 
