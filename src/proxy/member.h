@@ -13,6 +13,8 @@ typedef struct member {
     struct warden *warden; /* for the control thread alone; NULL once it has let go */
     /* The handover epoch in which the node was found to hold no more keys of other nodes. */
     _Atomic uint64_t swept_epoch;
+    /* Subscribers, of any worker, that would not yet hear what is published on the node. */
+    atomic_size_t absent_subscribers;
 
     atomic_size_t references;
     uv_mutex_t lock;

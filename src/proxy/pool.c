@@ -21,12 +21,27 @@ node *pool_first_holder(const pool *self, bytes key)
     return self->nodes[found.holder_count ? found.holders[0] : found.skipped[0]];
 }
 
-static node *find_eldest(const pool *self, bool even_if_failing)
+static bool is_any(const node *candidate)
+{
+    return candidate != NULL;
+}
+
+static bool is_working(const node *candidate)
+{
+    return !candidate->failing;
+}
+
+static bool is_heard(const node *candidate)
+{
+    return !candidate->failing && candidate->member->absent_subscribers == 0;
+}
+
+static node *find_eldest(const pool *self, bool (*qualifies)(const node *candidate))
 {
     node *eldest = NULL;
     for (size_t i = 0; i < self->config->node_count; i++) {
         node *each = self->nodes[i];
-        if (each->failing && !even_if_failing)
+        if (!qualifies(each))
             continue;
         if (!eldest || each->joined < eldest->joined ||
             (each->joined == eldest->joined && strcmp(each->name, eldest->name) < 0))
@@ -37,10 +52,13 @@ static node *find_eldest(const pool *self, bool even_if_failing)
 
 node *pool_home(const pool *self)
 {
-    if (!self->eldest->failing)
+    if (is_heard(self->eldest))
         return self->eldest;
-    node_probe(self->eldest);
-    node *stand_in = find_eldest(self, false);
+    if (self->eldest->failing)
+        node_probe(self->eldest);
+    node *stand_in = find_eldest(self, is_heard);
+    if (!stand_in)
+        stand_in = find_eldest(self, is_working);
     return stand_in ? stand_in : self->eldest;
 }
 
@@ -103,7 +121,7 @@ static void adopt_nodes(pool *self, const topology_pool *entry, table *old_nodes
             self->serving_count = self->server_count;
         }
     }
-    self->eldest = find_eldest(self, true);
+    self->eldest = find_eldest(self, is_any);
 }
 
 static void reroute_clients(pool *self)

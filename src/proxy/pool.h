@@ -105,7 +105,8 @@ static inline size_t pool_most_routes(const pool *self, size_t key_count)
 }
 
 /* Where commands without a key go: the node that has been in the pool longest, among those that
- * are not failing. Every worker picks the same one, and adding nodes does not change it. */
+ * are not failing and that all subscribers listen to. Every worker picks the same one, and adding
+ * nodes does not change it. */
 node *pool_home(const pool *self);
 
 /* How many databases clients may select. */

@@ -164,6 +164,22 @@ def test_subscriptions_survive_a_nodes_restart(start_proxy, protocol):
         assert items(listener.read())[-2:] == line.encode().split()[1:]
 
 
+@pytest.mark.threads
+def test_publishing_returns_to_a_restarted_node_only_after_its_subscribers(start_proxy):
+    proxy = start_proxy(2, threads=2)
+    listener, client, home = proxy.client(), proxy.client(), proxy.nodes["a"]
+    listener.call("SUBSCRIBE", "news")
+
+    def is_heard_through_home():
+        assert call_once_up(client, "PUBLISH", "news", "x") == 1
+        assert listener.read() == [b"message", b"news", b"x"]
+        return home.calls("publish") > 0
+
+    for _ in range(3):
+        home.restart()
+        wait_until(is_heard_through_home)
+
+
 @pytest.mark.parametrize("dead", "abc")
 def test_channels_work_whichever_node_is_dead(proxy, client, dead):
     early, late = proxy.client(), proxy.client()

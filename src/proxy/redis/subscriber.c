@@ -18,6 +18,7 @@ typedef struct feed {
     subscriber *owner;
     node_link *link;
     table topics[TOPIC_KINDS];
+    bool live; /* the node has confirmed all that it was first asked for */
 } feed;
 
 /* A command that waits for the nodes. */
@@ -36,7 +37,8 @@ typedef struct change {
 struct subscriber {
     session *session;
     table topics[TOPIC_KINDS];
-    table feeds; /* by node */
+    table feeds;    /* by node */
+    table absences; /* the members that count it among their absent_subscribers */
     change pending;
     uint64_t grace_until;
     uv_timer_t review;
@@ -133,10 +135,44 @@ static void review_within(subscriber *self, uint64_t milliseconds)
         uv_timer_start(&self->review, on_review, milliseconds, 0);
 }
 
+static void end_absence(void *value)
+{
+    ((member *)value)->absent_subscribers--;
+    member_release(value);
+}
+
+/* Keeps publishers away from the nodes that this subscriber has no live feed from. */
+static void declare_absences(subscriber *self)
+{
+    table before = self->absences;
+    self->absences = (table){0};
+    const pool *owner = pool_of(self);
+    bool listens = self->topics[TOPIC_CHANNEL].count + self->topics[TOPIC_PATTERN].count > 0;
+    for (size_t i = 0; listens && !self->destroyed && i < owner->config->node_count; i++) {
+        const feed *source = table_get(&self->feeds, node_key(&owner->nodes[i]));
+        member *missed = owner->nodes[i]->member;
+        if (source && source->live)
+            continue;
+        table_put(&self->absences, BYTES_OF_POINTER(missed))->value = member_retain(missed);
+        missed->absent_subscribers++;
+    }
+    table_deinit(&before, end_absence);
+}
+
+/* Returns whether this reply has made its feed live. */
+static bool note_confirmation(subscriber *self, const node_link *link)
+{
+    feed *source = table_get(&self->feeds, node_key(&link->node));
+    if (source->live || link->owed > 0)
+        return false;
+    return source->live = true;
+}
+
 static void on_lost(void *context, node_link *link)
 {
     feed *self = context;
     table_remove(&self->owner->feeds, node_key(&link->node));
+    declare_absences(self->owner);
     review_within(self->owner, RECONNECT_MS);
     for (topic_kind kind = 0; kind < TOPIC_KINDS; kind++)
         table_deinit(&self->topics[kind], NULL);
@@ -166,8 +202,14 @@ static void on_confirmation(void *context, size_t tag, node_reply *reply);
 static void on_renewal(void *context, size_t tag, node_reply *reply)
 {
     (void)tag;
-    if (resp_is_error(reply->data))
-        link_close(context, "refused a subscription");
+    node_link *link = context;
+    if (resp_is_error(reply->data)) {
+        link_close(link, "refused a subscription");
+        return;
+    }
+    subscriber *self = ((feed *)link->borrower.context)->owner;
+    if (note_confirmation(self, link))
+        declare_absences(self);
 }
 
 /* One command a topic, so that each has exactly one reply, even if that is an error. */
@@ -261,6 +303,7 @@ static void review(subscriber *self)
     }
     if (in_grace)
         review_within(self, self->grace_until - now);
+    declare_absences(self);
 }
 
 static void on_review(uv_timer_t *timer)
@@ -302,6 +345,8 @@ static void finish_change(subscriber *self)
         topics += self->topics[kind].count;
     if (topics == 0)
         subscriber_destroy(self);
+    else
+        declare_absences(self);
 }
 
 static void on_confirmation(void *context, size_t tag, node_reply *reply)
@@ -309,6 +354,8 @@ static void on_confirmation(void *context, size_t tag, node_reply *reply)
     (void)tag;
     subscriber *self = context;
     change *pending = &self->pending;
+    if (!reply->failed)
+        note_confirmation(self, reply->link);
     if (!resp_is_error(reply->data)) {
         pending->confirmed = true;
     } else if (!pending->refused) {
@@ -371,6 +418,7 @@ void subscriber_destroy(subscriber *self)
         close_feed(entry->value);
     }
     table_deinit(&self->feeds, NULL);
+    table_deinit(&self->absences, end_absence);
     for (topic_kind kind = 0; kind < TOPIC_KINDS; kind++)
         table_deinit(&self->topics[kind], NULL);
     uv_close((uv_handle_t *)&self->review, on_closed);
