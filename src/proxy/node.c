@@ -119,8 +119,10 @@ void node_discard_link(node_link *borrowed)
 void node_detach_link(node *self, node_link *closed)
 {
     size_t index = node_mode_index(closed->mode);
-    if (index < self->shared_count && self->shared[index] == closed)
+    if (index < self->shared_count && self->shared[index] == closed) {
         self->shared[index] = NULL;
+        self->takes_multi = false;
+    }
     list_remove(&closed->idle);
 }
 

@@ -13,6 +13,7 @@ struct node {
     bool leaving; /* it is kept only for the keys that it still has */
     bool alias;   /* of a node earlier in the pool */
     bool retired;
+    bool takes_multi;   /* it has been seen to; see rehearsal.h */
     const char *barred; /* why no link may be opened, or NULL */
 
     /* Scratch for a request that is being split: valid while `split_stamp` is that request's. */

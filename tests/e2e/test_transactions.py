@@ -132,7 +132,8 @@ def test_split_transactions_answer_in_order_as_in_redis(start_proxy, lone_redis,
     twin.same("MULTI", f"MSET {a} 1 {b} 2 {c} x", f"EXPIRE {c} 99", f"INCR {b}", f"INCR {c}",
               "PING", f"MGET {c} no {a} {b}", "DBSIZE", f"DEL {a} {b} no", "SELECT 1",
               f"MSET {a} 5 {b} 6", "DBSIZE", "FLUSHDB", f"INCR {a}", "EXEC", f"MGET {a} {b} {c}")
-    assert [node.calls("exec") for node in proxy.nodes.values()] == [1, 1, 1]
+    # One empty transaction, to try the node, and then its share.
+    assert [node.calls("exec") for node in proxy.nodes.values()] == [2, 2, 2]
     twin.same("MULTI", f"SET {a} 8", f"SET {b} 8", "NOSUCH", "EXEC", f"MGET {a} {b}")
 
 
@@ -207,3 +208,29 @@ def test_a_watch_that_its_node_forgot_aborts_exec(start_proxy):
     assert call_once_up(client, "GET", "k") is None
     assert run(client, "WATCH j", "MULTI", "SET k 1", "EXEC", "GET k")[-2:] == [None, None]
     assert run(client, "WATCH k", "MULTI", "INCR k", "EXEC")[-1] == [1]
+
+
+@pytest.mark.parametrize("opening", [[], ["WATCH k"]], ids=["shared", "watched"])
+def test_nothing_runs_on_a_node_that_forbids_multi(start_proxy, start_redis, opening):
+    node = start_redis("--user", "app", "on", ">pw", "~*", "+@all", "-multi")
+    client = start_proxy({"a": node}, backend_user="app", backend_password="pw").client()
+    *_, outcome, value = run(client, *opening, "MULTI", "SET k 1", "EXEC", "GET k")
+    assert is_error(outcome, "EXECABORT", "NOPERM") and value is None
+    node.call("ACL", "SETUSER", "app", "+multi")
+    assert run(client, *opening, "MULTI", "INCR k", "EXEC")[-1] == [1]
+
+
+def test_a_node_that_comes_to_forbid_multi_is_not_said_to_have_run_nothing(start_proxy):
+    proxy = start_proxy(1)
+    client = proxy.client()
+    assert run(client, "MULTI", "INCR k", "EXEC")[-1] == [1]
+    proxy.nodes["a"].call("ACL", "SETUSER", "default", "-multi")
+    assert is_error(run(client, "MULTI", "INCR k", "EXEC")[-1], "ERR ", "may have run")
+    assert is_error(run(client, "MULTI", "INCR k", "EXEC")[-1], "EXECABORT", "NOPERM")
+    assert client.call("GET", "k") == b"2"
+
+
+def test_a_node_without_exec_leaves_no_shared_connection_in_a_transaction(start_proxy, start_redis):
+    proxy = start_proxy({"a": start_redis("--rename-command", "EXEC", "")})
+    assert is_error(run(proxy.client(), "MULTI", "SET k 1", "EXEC")[-1], "EXECABORT")
+    assert proxy.client().call("GET", "k") is None

@@ -3,6 +3,7 @@
 #include "protocol/resp.h"
 #include "proxy/job.h"
 #include "proxy/redis/backend.h"
+#include "proxy/redis/rehearsal.h"
 #include "proxy/request.h"
 
 typedef struct share {
@@ -10,6 +11,7 @@ typedef struct share {
     node_link recording;
     node_link *carrier;
     bool borrowed;
+    bool unopened;  /* the node refused MULTI */
     buffer refusal; /* why the node would not queue a command */
 } share;
 
@@ -148,6 +150,23 @@ static void on_queued(void *context, size_t tag, node_reply *reply)
         buffer_append(&self->refusal, reply->data);
 }
 
+static void on_multi(void *context, size_t tag, node_reply *reply)
+{
+    share *self = context;
+    on_queued(self, tag, reply);
+    self->unopened = !reply->failed && resp_is_error(reply->data);
+    if (!self->unopened)
+        return;
+    /* Its rules have changed since the rehearsal, and the commands are already on their way. */
+    node *target = self->carrier->node;
+    bytes text = resp_text(reply->data);
+    target->takes_multi = false;
+    buffer_deinit(&self->refusal);
+    resp_write_error(&self->refusal,
+                     "ERR node '%s' refused MULTI, so the commands may have run one by one: %.*s",
+                     target->name, (int)text.size, text.data);
+}
+
 static void on_exec(void *context, size_t tag, node_reply *reply)
 {
     (void)tag;
@@ -163,6 +182,12 @@ static void on_exec(void *context, size_t tag, node_reply *reply)
     } else {
         bytes cause = refused ? buffer_bytes(&self->refusal) : reply->data;
         bytes text = resp_text(cause);
+        if (self->unopened) {
+            buffer_deinit(&whole->failure);
+            buffer_append(&whole->failure, cause);
+        } else {
+            rehearsal_check_end(reply);
+        }
         /* A lone Redis would have named the cause in place of QUEUED. */
         if (buffer_size(&whole->failure) == 0 && refused && !reply->failed)
             resp_write_error(&whole->failure, "EXECABORT Transaction discarded because of: %.*s",
@@ -183,7 +208,8 @@ static void send_share(share *self)
     buffer_append(out, buffer_bytes(&self->recording.held));
     RESP_COMMAND(out, BYTES("EXEC"));
     buffer_deinit(&self->recording.held);
-    for (size_t i = 0; i <= self->recording.owed; i++)
+    link_expect(self->carrier, on_multi, self, 0);
+    for (size_t i = 0; i < self->recording.owed; i++)
         link_expect(self->carrier, on_queued, self, 0);
     link_expect(self->carrier, on_exec, self, 0);
 }

@@ -1,6 +1,7 @@
 #include "proxy/redis/transaction.h"
 
 #include "proxy/redis/dispatch.h"
+#include "proxy/redis/rehearsal.h"
 #include "proxy/redis/watch.h"
 
 typedef struct transaction {
@@ -8,6 +9,8 @@ typedef struct transaction {
     size_t count;
     bool doomed;
     bool stateful;
+    bool rehearsed;
+    char *refusal; /* a node's, in a rehearsal */
 } transaction;
 
 void transaction_multi(call *self)
@@ -28,9 +31,19 @@ void transaction_doom(session *owner)
     buffer_deinit(&owner->transaction->commands);
 }
 
-void transaction_discard(session *owner)
+void transaction_refuse(session *owner, bytes cause)
 {
     transaction_doom(owner);
+    free(owner->transaction->refusal);
+    owner->transaction->refusal = memory_copy(cause);
+}
+
+void transaction_discard(session *owner)
+{
+    if (!owner->transaction)
+        return;
+    transaction_doom(owner);
+    free(owner->transaction->refusal);
     free(owner->transaction);
     owner->transaction = NULL;
 }
@@ -90,6 +103,46 @@ static void find_anchor(call *queued, void *context)
         *anchor = pool_route(queued->pool, keys->keys[0]);
 }
 
+static void note_if_untried(table *untried, node *target)
+{
+    if (!target->takes_multi)
+        table_put(untried, BYTES_OF_POINTER(target))->value = target;
+}
+
+static void find_untried(call *queued, void *untried)
+{
+    const key_list *keys = call_keys(queued);
+    for (size_t i = 0; i < keys->count; i++)
+        note_if_untried(untried, pool_owner(queued->pool, keys->keys[i]));
+    const route *way = queued->pool->backend->route_of(queued->command);
+    for (size_t i = 0; way->extent == REACH_FLUSH && i < queued->pool->server_count; i++)
+        note_if_untried(untried, queued->pool->servers[i]);
+}
+
+/* Returns true if the call has been postponed until the nodes have been tried. */
+static bool await_rehearsals(call *self)
+{
+    transaction *queue = self->session->transaction;
+    bool all_tried = true;
+    for (size_t i = 0; i < self->pool->node_count; i++)
+        all_tried &= self->pool->nodes[i]->takes_multi;
+    if (all_tried || queue->rehearsed || queue->doomed || self->pool->memcached)
+        return false;
+    queue->rehearsed = true;
+
+    table untried = {0};
+    node *anchor = NULL;
+    transaction_each(self->session, find_anchor, &anchor);
+    if (!anchor)
+        note_if_untried(&untried, pool_home(self->pool));
+    transaction_each(self->session, find_untried, &untried);
+    TABLE_EACH (entry, &untried)
+        rehearsal_begin(self, entry->value);
+    bool any = untried.count > 0;
+    table_deinit(&untried, NULL);
+    return any && call_await_replies(self);
+}
+
 static void record(call *queued, void *recording)
 {
     queued->recording = recording;
@@ -117,8 +170,13 @@ void transaction_exec(call *self)
     /* These go over links of their own, which keep no order with the shared ones. */
     if ((owner->watch || owner->transaction->stateful) && call_await_replies(self))
         return;
+    if (await_rehearsals(self))
+        return;
 
-    if (owner->transaction->doomed)
+    if (owner->transaction->refusal)
+        call_fail(self, "EXECABORT Transaction discarded because of: %s",
+                  owner->transaction->refusal);
+    else if (owner->transaction->doomed)
         call_fail(self, "EXECABORT Transaction discarded because of previous errors.");
     else if (watch_is_broken(owner))
         resp_write_null_array(call_answer(self), owner->mode.resp3);

@@ -13,6 +13,9 @@ void transaction_queue(call *self, const route *way);
 void transaction_doom(session *owner);
 void transaction_discard(session *owner);
 
+/* Dooms the session's transaction, and has EXEC name the cause. */
+void transaction_refuse(session *owner, bytes cause);
+
 /* The number of queued commands, or -1 outside a transaction. */
 int64_t transaction_length(const session *owner);
 
