@@ -84,7 +84,6 @@ Test(types, settings_for_handover_and_failure_are_checked)
 {
     EXPECT_REFUSALS({MINIMAL "copies = 9", 3, "from 1 to"},
                     {MINIMAL "on_failure = retry", 3, "error or eject"},
-                    {MINIMAL "on_failure = eject
-probe_interval = 0s", 4, "cannot be off"},
+                    {MINIMAL "on_failure = eject\nprobe_interval = 0s", 4, "cannot be off"},
                     {MINIMAL "handover = maybe", 3, "on or off"});
 }
