@@ -82,10 +82,9 @@ static void read_batch(memcached_lister *self)
     if (ferror(self->spool))
         fail(self, "was listed, but the list cannot be read back: ", bytes_of(strerror(errno)));
     else
-        self->base.callback(self->base.context, &(listing){.last = count < BATCH,
-                                                           .keys = keys,
-                                                           .count = count,
-                                                           .total = self->total});
+        self->base.callback(
+            self->base.context,
+            &(listing){.last = count < BATCH, .keys = keys, .count = count, .total = self->total});
     free(room);
 }
 
@@ -100,7 +99,8 @@ static void on_end_of_dump(void *context, size_t tag, node_reply *reply)
     if (!self->base.callback)
         return;
     bytes line = memcached_next_line(&(bytes){reply->data.data, reply->data.size});
-    bool busy = bytes_start_with(line, BYTES("BUSY")) || bytes_start_with(line, BYTES("ERROR locked"));
+    bool busy =
+        bytes_start_with(line, BYTES("BUSY")) || bytes_start_with(line, BYTES("ERROR locked"));
     if (reply->failed) {
         fail(self, "", memcached_error_text(reply->data));
     } else if (busy && self->retries++ < BUSY_RETRIES) {
@@ -108,7 +108,8 @@ static void on_end_of_dump(void *context, size_t tag, node_reply *reply)
     } else if (!bytes_equal(line, BYTES("END"))) {
         fail(self, "will not list its keys: ", line);
     } else if (ferror(self->spool) || fseek(self->spool, 0, SEEK_SET) != 0) {
-        fail(self, "was listed, but the list cannot be kept in state_dir: ", bytes_of(strerror(errno)));
+        fail(self,
+             "was listed, but the list cannot be kept in state_dir: ", bytes_of(strerror(errno)));
     } else {
         self->dumped = true;
         read_batch(self);
@@ -136,11 +137,13 @@ static void on_timer(uv_timer_t *timer)
     if (self->dumped) {
         read_batch(self);
     } else if (!self->spool && !(self->spool = open_spool(source->roster->directory))) {
-        fail(self, "cannot be listed, for want of a file in state_dir: ", bytes_of(strerror(errno)));
+        fail(self,
+             "cannot be listed, for want of a file in state_dir: ", bytes_of(strerror(errno)));
     } else {
         self->link = node_borrow_link(source->node, (link_mode){0},
                                       (link_borrower){.on_push = on_line, .context = self});
         self->link->scan = scan_line;
+        self->link->reads_only = true;
         link_send(self->link, BYTES("lru_crawler metadump hash\r\n"), on_end_of_dump, self, 0);
     }
 }

@@ -58,6 +58,8 @@ static bool read_to_the_end(node_link *closing)
 
 void doubt_link(node_link *closing)
 {
+    if (closing->reads_only)
+        return;
     if (closing->node->pool->backend->names_links ||
         (!closing->stream.ended && read_to_the_end(closing)))
         member_add_doubt(closing->node->member, closing->serial);

@@ -86,6 +86,7 @@ struct node_link {
     bool timer_running;
     bool has_socket;
     bool retiring;
+    bool reads_only; /* so closing it leaves nothing in doubt */
 
     buffer held;
     buffer greeting;
