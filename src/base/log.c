@@ -10,6 +10,12 @@ enum {
 };
 
 static _Atomic log_level threshold = LOG_LEVEL_INFO;
+static _Thread_local buffer *warning_copies;
+
+void log_copy_warnings(buffer *copies)
+{
+    warning_copies = copies;
+}
 
 void log_set_level(log_level level)
 {
@@ -29,7 +35,9 @@ static size_t write_heading(char *line, size_t size, log_level level)
 
 void log_write(log_level level, const char *format, ...)
 {
-    if (level < atomic_load_explicit(&threshold, memory_order_relaxed))
+    bool written = level >= atomic_load_explicit(&threshold, memory_order_relaxed);
+    bool copied = level == LOG_LEVEL_WARNING && warning_copies;
+    if (!written && !copied)
         return;
 
     char message[MESSAGE_SIZE];
@@ -37,6 +45,10 @@ void log_write(log_level level, const char *format, ...)
     va_start(args, format);
     vsnprintf(message, sizeof message, format, args);
     va_end(args);
+    if (copied)
+        buffer_append(warning_copies, (bytes){message, strlen(message) + 1});
+    if (!written)
+        return;
 
     char line[64 + 4 * MESSAGE_SIZE];
     size_t used = write_heading(line, sizeof line, level);

@@ -2,7 +2,7 @@
  * escaped, so that no input can forge a line. */
 #pragma once
 
-#include "base/error.h"
+#include "base/buffer.h"
 
 typedef enum log_level {
     LOG_LEVEL_DEBUG,
@@ -13,6 +13,9 @@ typedef enum log_level {
 
 void log_set_level(log_level level);
 void log_write(log_level level, const char *format, ...) PRINTF_LIKE(2);
+
+/* Until it is called with NULL, this thread's warnings also go to `copies`, each ended by NUL. */
+void log_copy_warnings(buffer *copies);
 
 #define log_debug(...) log_write(LOG_LEVEL_DEBUG, __VA_ARGS__)
 #define log_info(...) log_write(LOG_LEVEL_INFO, __VA_ARGS__)

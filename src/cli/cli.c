@@ -7,7 +7,8 @@
 
 /* The first runs when none is named. */
 static const subcommand *const subcommands[] = {
-    &cli_serve, &cli_check, &cli_locate, &cli_plan, &cli_export, &cli_import,
+    &cli_serve,  &cli_check,  &cli_locate, &cli_plan,
+    &cli_export, &cli_import, &cli_status, &cli_reload,
 };
 
 static void print_usage(const subcommand *command)

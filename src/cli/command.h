@@ -22,7 +22,8 @@ typedef struct subcommand {
     int (*run)(const arguments *given); /* returns the exit status */
 } subcommand;
 
-extern const subcommand cli_serve, cli_check, cli_locate, cli_plan, cli_export, cli_import;
+extern const subcommand cli_serve, cli_check, cli_locate, cli_plan, cli_export, cli_import,
+    cli_status, cli_reload;
 
 /* These write a line to standard error. The first two return the exit status that goes with it. */
 int cli_fail(const char *format, ...) PRINTF_LIKE(1);

@@ -1,6 +1,8 @@
 /* The text of `plan`. It is made from the JSON report, so the two cannot disagree. */
 #include "cli/forecast.h"
 
+#include "cli/report.h"
+
 #include <math.h>
 #include <stdio.h>
 
@@ -9,52 +11,12 @@ enum {
     MOST_MOVES = 20,
 };
 
-#define BLUE "\033[34m"
-#define GREEN "\033[32m"
-#define PLAIN "\033[0m"
-
 typedef struct page {
     const json_t *report;
     bool is_change, colour;
     int name_width;
     double full_bar; /* the share that fills one */
 } page;
-
-static const char *text_at(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
-}
-
-/* 0 where there is none. */
-static double number_at(const json_t *object, const char *key)
-{
-    return json_number_value(json_object_get(object, key));
-}
-
-static int count_characters(const char *text)
-{
-    int count = 0;
-    for (; *text; text++)
-        count += ((unsigned char)*text & 0xc0) != 0x80;
-    return count;
-}
-
-static void print_name(const page *self, const char *name)
-{
-    printf("%s%*s", name, self->name_width - count_characters(name), "");
-}
-
-/* Returns the columns that it took. */
-static int print_bar(const page *self, double fill, const char *colour)
-{
-    static const char *const ends[] = {"", "▏", "▎", "▍", "▌", "▋", "▊", "▉"};
-    int eighths = (int)lround(fill * BAR_WIDTH * 8);
-    fputs(self->colour ? colour : "", stdout);
-    for (int i = 0; i < eighths / 8; i++)
-        fputs("█", stdout);
-    printf("%s%s", ends[eighths % 8], self->colour ? PLAIN : "");
-    return (eighths + 7) / 8;
-}
 
 static int print_holding(const page *self, const json_t *holding, const char *colour)
 {
@@ -64,16 +26,17 @@ static int print_holding(const page *self, const json_t *holding, const char *co
     }
     double share = number_at(holding, "share");
     printf("  %5.1f%% ", 100 * share);
-    return print_bar(self, share / self->full_bar, colour);
+    return report_print_bar(share / self->full_bar, BAR_WIDTH, self->colour ? colour : NULL);
 }
 
 static void print_nodes(page *self)
 {
     const json_t *nodes = json_object_get(self->report, "nodes");
-    self->name_width = count_characters("node");
+    self->name_width = report_count_characters("node");
     for (size_t i = 0; i < json_array_size(nodes); i++) {
         const json_t *node = json_array_get(nodes, i);
-        self->name_width = (int)fmax(self->name_width, count_characters(text_at(node, "name")));
+        self->name_width =
+            (int)fmax(self->name_width, report_count_characters(text_at(node, "name")));
         self->full_bar = fmax(self->full_bar, number_at(json_object_get(node, "before"), "share"));
         self->full_bar = fmax(self->full_bar, number_at(json_object_get(node, "after"), "share"));
     }
@@ -86,7 +49,7 @@ static void print_nodes(page *self)
     for (size_t i = 0; i < json_array_size(nodes); i++) {
         const json_t *node = json_array_get(nodes, i);
         printf("  ");
-        print_name(self, text_at(node, "name"));
+        report_print_padded(text_at(node, "name"), self->name_width);
         int used = print_holding(self, json_object_get(node, "before"), BLUE);
         if (self->is_change) {
             printf("%*s", BAR_WIDTH - used, "");
@@ -109,9 +72,9 @@ static void print_moves(const page *self)
     for (size_t i = 0; i < json_array_size(moves) && i < MOST_MOVES; i++) {
         const json_t *move = json_array_get(moves, i);
         printf("    ");
-        print_name(self, text_at(move, "from"));
+        report_print_padded(text_at(move, "from"), self->name_width);
         printf(" -> ");
-        print_name(self, text_at(move, "to"));
+        report_print_padded(text_at(move, "to"), self->name_width);
         printf("  %6.2f%%\n", 100 * number_at(move, "share"));
     }
     if (json_array_size(moves) > MOST_MOVES)

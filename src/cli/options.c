@@ -5,6 +5,7 @@
 
 const option_spec option_specs[OPTION_COUNT] = {
     [OPTION_CONFIG] = {'c', "config", "FILE", "the configuration; default " CONFIG_DEFAULT_PATH},
+    [OPTION_SOCKET] = {0, "socket", "PATH", "the control socket; by default it follows from FILE"},
     [OPTION_POOL] = {0, "pool", "NAME", "the pool to use, if the file has several"},
     [OPTION_NODES] = {'n', "nodes", "N", "list the first N nodes of each key; default 1"},
     [OPTION_HASH] = {0, "hash", NULL, "add a column with each key's hash"},
@@ -12,6 +13,7 @@ const option_spec option_specs[OPTION_COUNT] = {
     [OPTION_KEYS] = {0, "keys", "FILE", "the keys to place, one a line; - is standard input"},
     [OPTION_COMPARE] = {0, "compare", NULL, "also try every distribution on the same nodes"},
     [OPTION_JSON] = {0, "json", NULL, "print JSON"},
+    [OPTION_WAIT] = {0, "wait", NULL, "show the handover until removed nodes may be switched off"},
     [OPTION_HELP] = {'h', "help", NULL, "show help"},
     [OPTION_VERSION] = {'V', "version", NULL, "show the version"},
 };

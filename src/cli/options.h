@@ -6,6 +6,7 @@
 
 typedef enum option_id {
     OPTION_CONFIG,
+    OPTION_SOCKET,
     OPTION_POOL,
     OPTION_NODES,
     OPTION_HASH,
@@ -13,6 +14,7 @@ typedef enum option_id {
     OPTION_KEYS,
     OPTION_COMPARE,
     OPTION_JSON,
+    OPTION_WAIT,
     OPTION_HELP,
     OPTION_VERSION,
     OPTION_COUNT,

@@ -2,9 +2,9 @@
 #include "cli/command.h"
 #include "cli/forecast.h"
 #include "cli/keys.h"
+#include "cli/report.h"
 
 #include <stdio.h>
-#include <unistd.h>
 
 /* Enough for a share to be within about a tenth of a percentage point. */
 #define GENERATED_KEYS 500000
@@ -77,14 +77,6 @@ static int add_keys(plan *self)
     return STATUS_OK;
 }
 
-static bool wants_colour(void)
-{
-    const char *refusal = getenv("NO_COLOR");
-    const char *terminal = getenv("TERM");
-    return isatty(STDOUT_FILENO) && !(refusal && *refusal) &&
-           !(terminal && strcmp(terminal, "dumb") == 0);
-}
-
 static void print_warnings(const json_t *report)
 {
     const json_t *warnings = json_object_get(report, "warnings");
@@ -103,7 +95,7 @@ static void print_reports(const plan *self)
         json_array_append_new(reports, report);
         if (!as_json) {
             fputs(i > 0 ? "\n" : "", stdout);
-            forecast_print(report, self->before != self->after, wants_colour());
+            forecast_print(report, self->before != self->after, report_is_coloured());
         }
         print_warnings(report);
     }

@@ -3,12 +3,12 @@
 
 static int run(const arguments *given)
 {
-    return daemon_run(cli_config_path(given));
+    return daemon_run(&(daemon_options){cli_config_path(given), given->options[OPTION_SOCKET]});
 }
 
 const subcommand cli_serve = {
     .name = "serve",
     .summary = "Serve in the foreground. SIGHUP reloads the file; SIGTERM drains and stops.",
-    .options = TAKES(OPTION_CONFIG),
+    .options = TAKES(OPTION_CONFIG) | TAKES(OPTION_SOCKET),
     .run = run,
 };

@@ -102,6 +102,11 @@ static inline layout pool_layout(const pool_config *self)
     return (layout){&self->spec, self->placement};
 }
 
+static inline const char *config_backend_name(const pool_config *settings)
+{
+    return settings->backend == BACKEND_MEMCACHED ? "memcached" : "redis";
+}
+
 /* Whether nodes are excluded when they fail. */
 static inline bool config_fails_over(const pool_config *settings)
 {

@@ -1,5 +1,6 @@
 #include "control/daemon.h"
 
+#include "control/control_socket.h"
 #include "control/descriptors.h"
 #include "control/reloader.h"
 
@@ -10,10 +11,12 @@
 static const int SIGNALS[] = {SIGHUP, SIGTERM, SIGINT};
 
 typedef struct proxy_daemon {
+    const daemon_options *options;
     io_loop loop;
     uv_signal_t signals[COUNT_OF(SIGNALS)];
     worker_group *workers;
     reloader *reloader;
+    control_socket *control;
     bool stopping;
     int exit_status;
 } proxy_daemon;
@@ -54,12 +57,18 @@ static void on_reloader_stopped(void *context)
 static void stop(proxy_daemon *self)
 {
     self->stopping = true;
+    control_socket_destroy(self->control);
     reloader_stop(self->reloader, on_reloader_stopped, self);
 }
 
-static void on_failed_start(void *context)
+static void on_start(void *context, bool succeeded)
 {
     proxy_daemon *self = context;
+    if (succeeded) {
+        self->control = control_socket_create(&self->loop, self->reloader, self->options->path,
+                                              self->options->socket);
+        return;
+    }
     self->exit_status = EXIT_FAILURE;
     stop(self);
 }
@@ -70,7 +79,7 @@ static void on_signal(uv_signal_t *handle, int number)
     if (self->stopping)
         return;
     if (number == SIGHUP) {
-        reloader_request(self->reloader);
+        reloader_request(self->reloader, NULL);
     } else {
         log_info("stopping: delivering the replies that are owed");
         stop(self);
@@ -92,19 +101,19 @@ static bool start(proxy_daemon *self, const config *settings, error *err)
         self->signals[i].data = self;
         uv_signal_start(&self->signals[i], on_signal, SIGNALS[i]);
     }
-    self->reloader = reloader_create(&self->loop, self->workers, settings, on_failed_start, self);
+    self->reloader = reloader_create(&self->loop, self->workers, settings, on_start, self);
     return true;
 }
 
-int daemon_run(const char *path)
+int daemon_run(const daemon_options *options)
 {
     hold_signals(true);
     signal(SIGPIPE, SIG_IGN);
     descriptors_raise_limit();
 
     error err;
-    proxy_daemon self = {0};
-    const config *settings = config_load(path, &err);
+    proxy_daemon self = {.options = options};
+    const config *settings = config_load(options->path, &err);
     if (!settings || !start(&self, settings, &err)) {
         log_error("%s", err.message);
         if (settings)

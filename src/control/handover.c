@@ -164,6 +164,7 @@ static void finish(steward *self)
     sweep_destroy(self->sweep);
     self->sweep = NULL;
     self->phase = HANDOVER_NONE;
+    self->ended_at = loop_now(self->host->loop);
 
     history *views = &self->history;
     for (size_t i = 0; i + 1 < views->count; i++)
@@ -206,6 +207,7 @@ handover_progress handover_poll(const steward *self)
 {
     handover_progress progress = {
         .keys_moved = mover_keys_moved(self->mover) - self->moved_before,
+        .elapsed_ms = self->ended_at - self->began_at,
         .fraction = self->phase == HANDOVER_NONE,
     };
     if (self->phase == HANDOVER_NONE)

@@ -22,5 +22,5 @@ typedef struct handover_progress {
     const char *obstacle; /* NULL unless it is stuck; valid until the loop runs again */
 } handover_progress;
 
-/* Of the handover under way; or the keys that the last one moved. */
+/* Of the handover under way; or else of the last one. */
 handover_progress handover_poll(const steward *self);

@@ -35,7 +35,10 @@ struct reloader {
     uv_timer_t patience;
 
     bool reload_wanted, stopping;
-    void (*notify)(void *context); /* of a failed start, or of having stopped */
+    list wishes, later_wishes; /* for the change under way, and for the next */
+    buffer warnings;           /* of the change under way */
+    void (*on_start)(void *context, bool succeeded);
+    void (*on_stopped)(void *context);
     void *context;
 };
 
@@ -44,11 +47,20 @@ static void start_next_change(reloader *self);
 static void notify_if_stopped(reloader *self)
 {
     if (self->stopping && self->phase == PHASE_IDLE && self->publications == 0)
-        self->notify(self->context);
+        self->on_stopped(self->context);
+}
+
+static void answer_wishes(reloader *self, list *wishes, const char *failure)
+{
+    for (list_node *next; (next = list_pop(wishes));) {
+        reload_wish *wish = CONTAINER_OF(next, reload_wish, queued);
+        wish->done(wish, failure, buffer_bytes(&self->warnings));
+    }
 }
 
 static void end_change(reloader *self)
 {
+    buffer_deinit(&self->warnings);
     config_release(self->next);
     self->next = NULL;
     self->phase = PHASE_IDLE;
@@ -57,17 +69,18 @@ static void end_change(reloader *self)
     if (self->stopping)
         notify_if_stopped(self);
     else if (!self->running)
-        self->notify(self->context);
+        self->on_start(self->context, false);
     else
         start_next_change(self);
 }
 
 static void fail_change(reloader *self)
 {
+    error outcome = self->failure;
     if (self->running)
-        log_error("reload failed, and nothing changed: %s", self->failure.message);
-    else
-        log_error("%s", self->failure.message);
+        error_prefix(&outcome, "reload failed, and nothing changed: ");
+    log_error("%s", outcome.message);
+    answer_wishes(self, &self->wishes, outcome.message);
     listener_set_finish(&self->listeners, false);
     stewards_abort(&self->stewards);
     self->status.reload_failed = true;
@@ -81,6 +94,8 @@ static void on_settings_published(void *context)
     reloader *self = context;
     self->publications--;
     if (self->next == self->first) {
+        if (!self->stopping)
+            self->on_start(self->context, true);
         log_info("ringproxy " RINGPROXY_VERSION " is ready");
     } else {
         self->status.generation++;
@@ -88,6 +103,7 @@ static void on_settings_published(void *context)
         self->status.reload_error = (error){0};
         worker_group_set_status(self->workers, &self->status);
         log_info("reload applied: generation %" PRIu64, self->status.generation);
+        answer_wishes(self, &self->wishes, NULL);
     }
     end_change(self);
 }
@@ -137,7 +153,9 @@ static void apply_process_settings(reloader *self, const config *settings)
 static void commit(reloader *self)
 {
     listener_set_finish(&self->listeners, true);
+    log_copy_warnings(&self->warnings);
     apply_process_settings(self, self->next);
+    log_copy_warnings(NULL);
     stewards_commit(&self->stewards, self->next);
     config_release(self->running);
     self->running = config_retain(self->next);
@@ -212,8 +230,10 @@ static void read_file(uv_work_t *work)
 {
     reloader *self = CONTAINER_OF(work, reloader, reading);
     self->next = config_load(self->first->path, &self->failure);
+    log_copy_warnings(&self->warnings);
     if (self->next)
         movement_warn(self->running, self->next);
+    log_copy_warnings(NULL);
     buffer_cache_clear();
 }
 
@@ -234,24 +254,43 @@ static void start_next_change(reloader *self)
     if (self->phase != PHASE_IDLE || self->stopping || !self->reload_wanted)
         return;
     self->reload_wanted = false;
+    for (list_node *next; (next = list_pop(&self->later_wishes));)
+        list_push(&self->wishes, next);
     self->phase = PHASE_READING;
     uv_queue_work(&self->loop->uv, &self->reading, read_file, on_file_read);
 }
 
-void reloader_request(reloader *self)
+const config *reloader_settings(const reloader *self)
 {
+    return self->stopping ? NULL : self->running;
+}
+
+uint64_t reloader_generation(const reloader *self)
+{
+    return self->status.generation;
+}
+
+const stewards *reloader_stewards(const reloader *self)
+{
+    return &self->stewards;
+}
+
+void reloader_request(reloader *self, reload_wish *wish)
+{
+    if (wish)
+        list_push(&self->later_wishes, &wish->queued);
     self->reload_wanted = true;
     start_next_change(self);
 }
 
 reloader *reloader_create(io_loop *loop, worker_group *workers, const config *first,
-                          void (*on_failed_start)(void *context), void *context)
+                          void (*on_start)(void *context, bool succeeded), void *context)
 {
     reloader *self = NEW(reloader);
     self->loop = loop;
     self->workers = workers;
     self->first = first;
-    self->notify = on_failed_start;
+    self->on_start = on_start;
     self->context = context;
     self->status = (proxy_status){.generation = 1, .started_at = loop_now(loop)};
     self->names = resolver_create(loop, on_address_change, self);
@@ -260,6 +299,8 @@ reloader *reloader_create(io_loop *loop, worker_group *workers, const config *fi
     self->news.run = poll_admission;
     self->stewards.host =
         (stewardship){loop, self->names, workers, first->state_dir, &self->publish, &self->news};
+    list_init(&self->wishes);
+    list_init(&self->later_wishes);
     listener_set_init(&self->listeners, loop, workers);
     uv_timer_init(&loop->uv, &self->patience);
     self->next = config_retain(first);
@@ -274,7 +315,7 @@ void reloader_stop(reloader *self, void (*done)(void *context), void *context)
         publish_news(&self->publish);
     stewards_freeze(&self->stewards);
     self->stopping = true;
-    self->notify = done;
+    self->on_stopped = done;
     self->context = context;
     listener_set_deinit(&self->listeners);
     if (self->phase == PHASE_ADMITTING)
@@ -295,6 +336,8 @@ static void on_closed(uv_handle_t *handle)
 
 void reloader_destroy(reloader *self)
 {
+    answer_wishes(self, &self->wishes, "the daemon is stopping");
+    answer_wishes(self, &self->later_wishes, "the daemon is stopping");
     stewards_deinit(&self->stewards);
     task_cancel(&self->publish);
     task_cancel(&self->news);

@@ -10,13 +10,25 @@
 
 typedef struct reloader reloader;
 
-/* Begins to apply `first`, and takes over the reference. If that fails, the cause is logged and
- * `on_failed_start` is called. */
+/* Begins to apply `first`, and takes over the reference. Calls `on_start` later with the outcome;
+ * the cause of a failure has been logged. */
 reloader *reloader_create(io_loop *loop, worker_group *workers, const config *first,
-                          void (*on_failed_start)(void *context), void *context);
+                          void (*on_start)(void *context, bool succeeded), void *context);
 
-/* Reads the file again. */
-void reloader_request(reloader *self);
+/* Someone who wants the outcome of a reload. Embed it in its owner. */
+typedef struct reload_wish {
+    /* `failure` is NULL if it was applied. Each of the `warnings` is ended by NUL. */
+    void (*done)(struct reload_wish *self, const char *failure, bytes warnings);
+    list_node queued;
+} reload_wish;
+
+/* Reads the file again. `wish`, unless it is NULL, is answered once, and later. */
+void reloader_request(reloader *self, reload_wish *wish);
+
+/* What is in force; NULL before the start has succeeded, and once it is stopping. */
+const config *reloader_settings(const reloader *self);
+uint64_t reloader_generation(const reloader *self);
+const struct stewards *reloader_stewards(const reloader *self);
 
 /* Closes the listeners at once. Calls `done` when no change is under way; destroy may follow. */
 void reloader_stop(reloader *self, void (*done)(void *context), void *context);

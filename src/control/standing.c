@@ -69,6 +69,9 @@ static void give_up(steward *self, warden *subject, const char *reason)
               subject->member->name, reason,
               self->settings->copies > 1 ? "Its keys are taken from their other copies"
                                          : "The keys that it still had are lost");
+    abandonment *record = NEW(abandonment);
+    *record = (abandonment){reason, !can_be_spared(self, subject), now_of(self)};
+    table_put(&self->given_up, bytes_of(subject->member->name))->value = record;
     steward_dismiss(self, subject);
 }
 

@@ -1,5 +1,6 @@
 #include "control/steward.h"
 
+#include "control/diagnosis.h"
 #include "control/handover.h"
 #include "control/scrub.h"
 #include "control/standing.h"
@@ -157,6 +158,7 @@ void steward_apply(steward *self, const config *source, const pool_config *setti
     self->source = config_retain(source);
     self->settings = settings;
     config_release(previous);
+    shares_deinit(&self->shares);
 
     WARDEN_EACH (each, self)
         each->standing.leaving = true;
@@ -167,6 +169,8 @@ void steward_apply(steward *self, const config *source, const pool_config *setti
             each = steward_add_warden(self, source, settings, listed->name, &listed->address);
         each->standing.leaving = each->standing.candidate = false;
         locate(self, each, &listed->address);
+        free(table_get(&self->given_up, bytes_of(listed->name)));
+        table_remove(&self->given_up, bytes_of(listed->name));
     }
     bool resumed = !self->serving;
     self->serving = true;
@@ -183,6 +187,7 @@ static void describe_node(steward *self, warden *each, topology_pool *entry, tab
     *out = (topology_node){.member = member_retain(each->member),
                            .address = written,
                            .where = each->node->where,
+                           .condition = diagnose(self, each),
                            .down = each->down,
                            .excluded = each->standing.excluded};
     if (config_fails_over(self->settings) && !each->standing.leaving && !each->restart_seen)
@@ -354,6 +359,8 @@ void steward_destroy(steward *self)
     state_file_close(self);
     table_deinit(&self->roster.wardens, NULL);
     history_deinit(&self->history);
+    shares_deinit(&self->shares);
+    table_deinit(&self->given_up, free);
     port_release(self->roster.port);
     config_release(self->source);
     uv_close((uv_handle_t *)&self->tick, on_closed);

@@ -10,6 +10,7 @@
 #pragma once
 
 #include "control/mover.h"
+#include "control/shares.h"
 #include "control/sweep.h"
 #include "proxy/worker_group.h"
 
@@ -34,6 +35,13 @@ enum {
     STEWARD_ID_SIZE = 16
 };
 
+/* Of a removed node that was let go before its keys had been moved. */
+typedef struct abandonment {
+    const char *reason;
+    bool keys_lost;
+    uint64_t at;
+} abandonment;
+
 typedef struct steward {
     const stewardship *host;
     const config *source;
@@ -41,6 +49,8 @@ typedef struct steward {
     roster roster;
     list dismissed; /* wardens that moves may still be using */
     history history;
+    shares shares;
+    table given_up; /* of abandonment, by name, until that name joins again */
 
     bool serving; /* its settings have been applied */
     bool frozen;  /* the process is stopping, and decides nothing more */
@@ -54,7 +64,7 @@ typedef struct steward {
 
     handover_phase phase;
     size_t workers_past_barrier;
-    uint64_t began_at, moved_before;
+    uint64_t began_at, ended_at, moved_before;
     mover *mover;
     sweep *sweep;
 

@@ -62,6 +62,14 @@ node *pool_home(const pool *self)
     return stand_in ? stand_in : self->eldest;
 }
 
+condition pool_condition(const pool *self, size_t index)
+{
+    const topology_pool *entry = topology_find_pool(self->topology, self->config->name);
+    const node *subject = self->nodes[index];
+    return condition_as_found(entry->nodes[index].condition, self->config,
+                              subject->failing ? &subject->failure : NULL);
+}
+
 /* Adopting a topology */
 
 static void set_settings(pool *self, const config *source, const pool_config *settings)

@@ -109,6 +109,9 @@ static inline size_t pool_most_routes(const pool *self, size_t key_count)
  * nodes does not change it. */
 node *pool_home(const pool *self);
 
+/* How the node at this index is. */
+condition pool_condition(const pool *self, size_t index);
+
 /* How many databases clients may select. */
 static inline uint64_t pool_databases(const pool *self)
 {

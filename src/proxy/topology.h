@@ -4,6 +4,7 @@
 #pragma once
 
 #include "net/resolver.h"
+#include "proxy/condition.h"
 #include "proxy/ticket.h"
 #include "proxy/view.h"
 
@@ -18,6 +19,7 @@ typedef struct topology_node {
     address address;
     resolution where;
     char identity[NODE_IDENTITY_SIZE]; /* if not empty, links must find this server there */
+    condition condition;
     bool down, excluded;
     bool alias; /* of a node earlier in the list */
 } topology_node;

@@ -103,6 +103,10 @@ static void write_ring(report *self)
     line(self, "last_reload_status:%s", self->status.reload_failed ? "error" : "ok");
     line(self, "last_reload_error:%s", problem);
     line(self, "handover_in_progress:%d", history_is_moving(self->pool->history));
+    for (size_t i = 0; i < self->pool->node_count; i++)
+        line(self, "node%zu:name=%s,address=%s,state=%s", i, self->pool->nodes[i]->name,
+             self->pool->nodes[i]->address.text,
+             NODE_STATE_NAMES[pool_condition(self->pool, i).state]);
 }
 
 static const struct section {

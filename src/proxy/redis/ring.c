@@ -13,17 +13,21 @@ void ring_nodes(call *self)
 {
     const pool_config *settings = self->pool->config;
     buffer *out = call_answer(self);
-    resp_write_array(out, settings->node_count);
-    for (size_t i = 0; i < settings->node_count; i++) {
-        resp_write_map(out, 4, self->session->mode.resp3);
+    resp_write_array(out, self->pool->node_count);
+    for (size_t i = 0; i < self->pool->node_count; i++) {
+        const node *each = self->pool->nodes[i];
+        condition now = pool_condition(self->pool, i);
+        resp_write_map(out, 5, self->session->mode.resp3);
         resp_write_string(out, "name");
-        resp_write_string(out, settings->nodes[i].name);
+        resp_write_string(out, each->name);
         resp_write_string(out, "address");
-        resp_write_string(out, settings->nodes[i].address.text);
+        resp_write_string(out, each->address.text);
         resp_write_string(out, "weight");
-        resp_write_integer(out, settings->nodes[i].placed.weight);
+        resp_write_integer(out, each->leaving ? 0 : settings->nodes[i].placed.weight);
         resp_write_string(out, "state");
-        resp_write_string(out, self->pool->nodes[i]->failing ? "down" : "up");
+        resp_write_string(out, NODE_STATE_NAMES[now.state]);
+        resp_write_string(out, "cause");
+        resp_write_string(out, now.cause);
     }
 }
 
@@ -34,7 +38,7 @@ void ring_help(call *self)
         "LOCATE <key>",
         "    The name of the node that owns <key>.",
         "NODES",
-        "    The name, address, weight and state of each node.",
+        "    The name, address, weight and state of each node, and the cause of that state.",
     };
     buffer *out = call_answer(self);
     resp_write_array(out, COUNT_OF(lines));

@@ -1,4 +1,5 @@
 """The daemon under test, and its configuration file."""
+import json
 import os
 import re
 import signal
@@ -47,6 +48,7 @@ class Proxy(Process):
         self.config_path = directory / "ringproxy.ini"
         self.environment: dict[str, str] = {}
         self.wrapper: Sequence[str] = ()  # a command that executes the daemon, such as prlimit
+        self.arguments: Sequence[str] = ()
         self._clients: list[Client] = []
         self._owes_clean_exit = False
 
@@ -87,7 +89,7 @@ class Proxy(Process):
 
     def start(self) -> None:
         self.write_config()
-        self.spawn([*self.wrapper, self.binary, "-c", str(self.config_path)],
+        self.spawn([*self.wrapper, self.binary, "-c", str(self.config_path), *self.arguments],
                    lambda: bool(re.search(r"\bready\b", self.log)), self.environment)
         self._owes_clean_exit = True
 
@@ -105,6 +107,11 @@ class Proxy(Process):
     def info(self, section: str) -> dict[str, str]:
         with Client(self.address) as client:
             return client.info(section)
+
+    def status(self) -> Any:
+        """What `ringproxy status --json` prints."""
+        command = [self.binary, "status", "--json", "-c", str(self.config_path)]
+        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
     def wait_for_clients(self, count: int) -> None:
         """Waits until `count` clients are connected, besides the one that asks."""

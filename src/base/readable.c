@@ -1,0 +1,45 @@
+#include "base/readable.h"
+
+/* The size of the character at the front, or 0 if it is malformed or a control character. */
+static size_t measure_character(bytes rest)
+{
+    static const uint32_t least[] = {[2] = 0xa0, [3] = 0x800, [4] = 0x10000};
+    const unsigned char *at = (const unsigned char *)rest.data;
+    if (at[0] < 0xc0 || at[0] >= 0xf8)
+        return at[0] >= ' ' && at[0] < 0x7f;
+    size_t size = at[0] >= 0xf0 ? 4 : at[0] >= 0xe0 ? 3 : 2;
+    uint32_t code = at[0] & (0x7fU >> size);
+    for (size_t i = 1; i < size; i++) {
+        if (i == rest.size || (at[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (at[i] & 0x3fU);
+    }
+    bool is_surrogate = code >= 0xd800 && code <= 0xdfff;
+    return code >= least[size] && code <= 0x10ffff && !is_surrogate ? size : 0;
+}
+
+void readable_append(buffer *out, bytes source)
+{
+    while (source.size > 0) {
+        size_t size = measure_character(source);
+        if (size > 0)
+            buffer_append(out, (bytes){source.data, size});
+        else
+            buffer_printf(out, "\\x%02x", (unsigned char)source.data[0]);
+        source = bytes_after(source, size > 0 ? size : 1);
+    }
+}
+
+json_t *readable_json(bytes source)
+{
+    buffer text = {0};
+    readable_append(&text, source);
+    json_t *made = json_stringn_nocheck(buffer_bytes(&text).data, buffer_size(&text));
+    buffer_deinit(&text);
+    return made;
+}
+
+json_t *readable_json_or_null(const char *text)
+{
+    return text && text[0] ? readable_json(bytes_of(text)) : json_null();
+}

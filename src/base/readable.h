@@ -1,0 +1,15 @@
+/* Any bytes as text for people: valid UTF-8 without control characters. What is not that already
+ * is written as \xNN. */
+#pragma once
+
+#include "base/buffer.h"
+
+#include <jansson.h>
+
+void readable_append(buffer *out, bytes source);
+
+/* A new JSON string. */
+json_t *readable_json(bytes source);
+
+/* The same, or null for NULL and for the empty text. */
+json_t *readable_json_or_null(const char *text);

@@ -1,0 +1,15 @@
+/* Each node's share of the keys. It takes a sample to find out, so the result is kept. */
+#pragma once
+
+#include "placement/placement.h"
+
+/* All zeros is empty. */
+typedef struct shares {
+    double *by_node;
+} shares;
+
+/* Fills `self` if it is empty, and returns it. */
+const shares *shares_of(shares *self, layout placed);
+
+/* Empties it. */
+void shares_deinit(shares *self);
