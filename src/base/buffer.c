@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 
+#include <malloc.h>
 #include <stdio.h>
 
 #ifdef __SANITIZE_ADDRESS__
@@ -14,9 +15,12 @@
 /* Every capacity is a power of two. */
 enum {
     SMALLEST_SHIFT = 7,
-    LARGEST_CACHED_SHIFT = 20,
+    /* A link's output holds a turn's commands from all clients, which soon makes megabytes. A new
+     * block of that size costs a page fault for every 4 KiB, more than the copying does. */
+    LARGEST_CACHED_SHIFT = 23,
     LARGEST_CACHED = 1 << LARGEST_CACHED_SHIFT,
-    CACHE_LIMIT = 16 << 20,
+    CACHE_LIMIT = 32 << 20,
+    WORTH_SHRINKING = 1 << 20,
 };
 
 typedef struct cached_block {
@@ -61,9 +65,17 @@ static void give_back_block(void *memory, size_t capacity)
 
 void buffer_cache_clear(void)
 {
+    bool after_burst = cached_bytes > WORTH_SHRINKING;
     for (int shift = SMALLEST_SHIFT; shift <= LARGEST_CACHED_SHIFT; shift++)
         while (cache[shift])
             free(take_block((size_t)1 << shift));
+#ifdef __GLIBC__
+    /* By itself, it gives back only what lies at the end of a heap. */
+    if (after_burst)
+        malloc_trim(0);
+#else
+    (void)after_burst;
+#endif
 }
 
 void buffer_deinit(buffer *self)
@@ -104,7 +116,7 @@ void buffer_shrink(buffer *self)
     size_t size = buffer_size(self);
     if (size == 0)
         buffer_deinit(self);
-    else if (self->capacity > LARGEST_CACHED && size < self->capacity / 16)
+    else if (self->capacity > WORTH_SHRINKING && size < self->capacity / 16)
         change_block(self, capacity_for(2 * size));
 }
 

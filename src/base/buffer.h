@@ -73,5 +73,5 @@ void buffer_transfer(buffer *self, buffer *from, size_t count);
 /* Gives back the block of an empty buffer, and most of a large block that is nearly empty. */
 void buffer_shrink(buffer *self);
 
-/* Frees the calling thread's cached blocks. A thread calls it before it ends. */
+/* Gives the calling thread's cached blocks back to the system. A thread calls it before it ends. */
 void buffer_cache_clear(void);

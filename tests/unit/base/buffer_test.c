@@ -71,6 +71,17 @@ Test(buffer, a_block_that_was_given_back_is_the_next_one_taken)
     buffer_deinit(&second);
 }
 
+Test(buffer, a_block_of_megabytes_is_kept_for_the_next_turn_too)
+{
+    buffer queue = {0};
+    buffer_append(&queue, stream(0, 3 * MIB));
+    buffer_deinit(&queue);
+    /* A new block would not hold this any more. */
+    const char *again = buffer_reserve(&queue, 3 * MIB);
+    cr_assert(bytes_equal((bytes){again + MIB, MIB}, stream(MIB, MIB)));
+    buffer_deinit(&queue);
+}
+
 Test(buffer, shrinking_returns_most_of_a_large_block_and_keeps_the_rest)
 {
     buffer queue = {0};
