@@ -37,3 +37,13 @@ void *arena_extend(arena *self, void *items, size_t count, size_t size)
     bool full = (count & (count - 1)) == 0;
     return full ? memcpy(arena_alloc(self, 2 * count, size), items, count * size) : items;
 }
+
+void arena_absorb(arena *self, arena *other)
+{
+    while (other->newest) {
+        arena_block *block = other->newest;
+        other->newest = block->older;
+        block->older = self->newest;
+        self->newest = block;
+    }
+}

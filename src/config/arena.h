@@ -22,3 +22,6 @@ void *arena_extend(arena *self, void *items, size_t count, size_t size);
 /* Adds a zero-filled item to an array and yields a pointer to it. The array may move. */
 #define ARENA_APPEND(self, items, count)                                                           \
     ((items) = arena_extend(self, items, count, sizeof *(items)), &(items)[(count)++])
+
+/* Takes over all that `other` has allocated, and leaves it empty. */
+void arena_absorb(arena *self, arena *other);

@@ -11,6 +11,7 @@ typedef struct owned_config {
     config settings;
     atomic_size_t references;
     arena memory;
+    const config *original; /* of a derived one */
 } owned_config;
 
 static owned_config *owner_of(const config *self)
@@ -36,6 +37,17 @@ const config *config_parse(const char *path, bytes text, error *err)
     return NULL;
 }
 
+draft draft_from(const config *original, error *err)
+{
+    owned_config *owner = NEW(owned_config);
+    atomic_init(&owner->references, 1);
+    owner->original = config_retain(original);
+    owner->settings = *original;
+    owner->settings.pools = arena_alloc(&owner->memory, original->pool_count, sizeof(pool_config));
+    memcpy(owner->settings.pools, original->pools, original->pool_count * sizeof(pool_config));
+    return (draft){&owner->settings, &owner->memory, err};
+}
+
 const config *config_load(const char *path, error *err)
 {
     size_t size;
@@ -57,9 +69,11 @@ void config_release(const config *self)
 {
     if (!self || atomic_fetch_sub(&owner_of(self)->references, 1) > 1)
         return;
+    const config *original = owner_of(self)->original;
     for (size_t i = 0; i < self->pool_count; i++)
-        if (self->pools[i].placement)
+        if (!original || self->pools[i].placement != original->pools[i].placement)
             placement_destroy(self->pools[i].placement);
+    config_release(original);
     arena_deinit(&owner_of(self)->memory);
     free(owner_of(self));
 }

@@ -30,12 +30,20 @@ typedef struct node_config {
     bool named; /* false if the name is the address by default */
     placement_node placed;
     join_rule join;
+    bool expands; /* the host name stands for one node at each of its addresses */
+    bool through_sentinel;
+
+    /* Only in a derived configuration; see membership.h. */
+    const char *origin; /* the host name that it was found by, or that its cluster gives it */
+    address *replicas;
+    size_t replica_count;
 } node_config;
 
 /* What a node is, or what a listener passes for. */
 typedef enum server_kind {
     BACKEND_REDIS,
     BACKEND_MEMCACHED,
+    BACKEND_CLUSTER,
 } server_kind;
 
 typedef struct listen_config {
@@ -95,6 +103,12 @@ typedef struct pool_config {
     bool ejects;
     duration probe_interval;
     uint64_t probe_failures, probe_successes;
+
+    address *sentinels;
+    size_t sentinel_count;
+    const char *sentinel_user, *sentinel_password;
+    bool replica_reads;
+    duration refresh_interval;
 } pool_config;
 
 static inline layout pool_layout(const pool_config *self)

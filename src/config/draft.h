@@ -10,11 +10,19 @@ typedef struct draft {
     error *err;
 } draft;
 
+/* A copy of a configuration, with one reference, whose pools may be given other nodes and another
+ * placement. The rest stays the original's. */
+draft draft_from(const config *original, error *err);
+
 /* Fills the settings and builds the placements from decoded text. */
 bool draft_read(draft *self, const char *text);
 
 /* Compares listeners and nodes over all pools. */
 bool draft_check_addresses(draft *self);
+
+/* Checks what a pool says about clusters, sentinels, replicas and names that expand. */
+struct section;
+bool draft_check_sources(draft *self, pool_config *settings, const struct section *lines);
 
 /* Both put "file:line: " before the message. draft_fail returns false. */
 bool draft_fail(draft *self, int line, const char *format, ...) PRINTF_LIKE(3);

@@ -24,6 +24,13 @@ static bool read_address(address *out, bytes text, arena *memory, error *err)
                              : error_prefix(err, "bad address '%s': ", bytes_printable(text).text);
 }
 
+static bool read_place(address *out, const assignment *self, error *err)
+{
+    return read_address(out, self->value, self->memory, err) &&
+           (out->kind != ADDRESS_SERVICE ||
+            error_set(err, "only a node can be a Sentinel service"));
+}
+
 static bool add_listener(const assignment *self, server_kind protocol, error *err)
 {
     pool_config *pool = self->field;
@@ -36,7 +43,7 @@ static bool add_listener(const assignment *self, server_kind protocol, error *er
     /* Otherwise two socket paths would pass for one. */
     if (memmem(self->value.data, self->value.size, " /", 2))
         return error_set(err, "give each address a line of its own");
-    return read_address(&added->address, self->value, self->memory, err);
+    return read_place(&added->address, self, err);
 }
 
 static bool parse_listen(const assignment *self, error *err)
@@ -113,10 +120,20 @@ static bool parse_node(const assignment *self, error *err)
     node->named = named;
     node->name = arena_copy(self->memory, name);
     node->placed.name = node->name;
-    return read_options(self, node, rest, err) &&
-           read_address(&node->address, place, self->memory, err) && name_check_node(name, err);
+    if (!read_options(self, node, rest, err) ||
+        !read_address(&node->address, place, self->memory, err))
+        return false;
+    node->through_sentinel = node->address.kind == ADDRESS_SERVICE;
+    return name_check_node(name, err);
+}
+
+static bool parse_sentinel(const assignment *self, error *err)
+{
+    pool_config *pool = self->field;
+    return read_place(ARENA_APPEND(self->memory, pool->sentinels, pool->sentinel_count), self, err);
 }
 
 const setting_type type_listen = {parse_listen, .description = "an address"};
 const setting_type type_listen_memcached = {parse_listen_memcached, .description = "an address"};
 const setting_type type_node = {parse_node, .description = "`" NODE_SYNTAX "`"};
+const setting_type type_sentinel = {parse_sentinel, .description = "an address"};

@@ -161,7 +161,8 @@ static bool finish_pool(draft *self, pool_config *pool, section *settings)
         return draft_fail(self, section_line(settings, "probe_interval"),
                           "probes cannot be off in a pool with copies or ejection");
     warn_of_pool(self, pool, settings);
-    return check_backend(self, pool, settings) && build_placement(self, pool, settings);
+    return check_backend(self, pool, settings) && draft_check_sources(self, pool, settings) &&
+           build_placement(self, pool, settings);
 }
 
 bool draft_read(draft *self, const char *text)

@@ -39,8 +39,10 @@ static const setting pool_rows[] = {
     {"listen_memcached", &type_listen_memcached, .repeats = true,
      .help = "Where clients connect with Memcached's text, meta or binary protocol. It needs "
              "`backend = memcached`, and rules out `password`."},
-    {"backend", &type_choice, POOL(backend), "redis", CHOICES("redis", "memcached"),
-     .help = "The kind of server that the nodes are; see [Memcached](memcached.md). A reload that "
+    {"backend", &type_choice, POOL(backend), "redis",
+     CHOICES("redis", "memcached", "redis-cluster"),
+     .help = "The kind of server that the nodes are; see [Memcached](memcached.md) and "
+             "[scaling](scaling.md). A reload that "
              "changes it closes the pool's clients, once they are answered."},
     {"node", &type_node, .repeats = true,
      .help = "A server that holds a share of the keys. A pool needs at least one."},
@@ -120,6 +122,17 @@ static const setting pool_rows[] = {
     {"on_failure", &type_choice, POOL(ejects), "error", CHOICES("error", "eject"),
      .help = "For the keys of a node that is down: `error` fails their commands, unless they have "
              "another copy; `eject` gives them to the next node in their list."},
+    {"sentinel", &type_sentinel, .repeats = true,
+     .help = "A sentinel to ask about the nodes whose address is `sentinel:SERVICE`."},
+    {"sentinel_user", &type_text, POOL(sentinel_user),
+     .help = "The ACL user that the proxy is at the sentinels."},
+    {"sentinel_password", &type_secret, POOL(sentinel_password),
+     .help = "What the proxy gives the sentinels with `AUTH`."},
+    {"replica_reads", &type_switch, POOL(replica_reads), "off",
+     .help = "With Redis Cluster or Sentinel: whether reads go to replicas, which may be behind."},
+    {"refresh_interval", &type_duration, POOL(refresh_interval), "1s", RANGE(10, DAY),
+     .help = "How often a cluster or the sentinels are asked, when nothing suggests a change."},
+
     {"probe_interval", &type_duration, POOL(probe_interval), "1s", RANGE(0, DAY),
      .help = "How often each node is pinged. `0s` turns that off, in a pool without copies or "
              "ejection."},
@@ -133,6 +146,8 @@ static const setting pool_rows[] = {
 static const setting node_rows[] = {
     {"weight", &type_number, NODE(placed.weight), "1", RANGE(1, PLACEMENT_MAX_WEIGHT),
      .help = "The node's share of the keys, relative to the others."},
+    {"expand", &type_switch, NODE(expands), "off",
+     .help = "Whether the host name stands for one node at each of its addresses."},
     {"join", &type_choice, NODE(join), "empty", CHOICES("empty", "flush", "keep"),
      .help = "With handover, a node that joins must have no keys, unless this says to `flush` or "
              "`keep` them. It has no effect on a node that is in the pool."},

@@ -25,7 +25,7 @@ extern const setting_type type_switch;
 extern const setting_type type_text, type_keyword, type_hash_tag;
 
 /* Each adds an item to a pool_config. */
-extern const setting_type type_listen, type_listen_memcached, type_node;
+extern const setting_type type_listen, type_listen_memcached, type_node, type_sentinel;
 
 typedef struct phrase {
     char text[512];

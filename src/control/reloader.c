@@ -1,6 +1,7 @@
 #include "control/reloader.h"
 
 #include "control/descriptors.h"
+#include "control/discovery.h"
 #include "control/listeners.h"
 #include "control/movement.h"
 #include "control/stewards.h"
@@ -21,19 +22,26 @@ struct reloader {
     resolver *names;
     listener_set listeners;
     const config *first;   /* what the settings that need a restart are still set to */
-    const config *running; /* NULL until the start has succeeded */
+    const config *written; /* these two are NULL until the start has succeeded */
+    const config *running; /* the same, with the nodes that discovery has found */
+    discovery discovery;
     stewards stewards;
     topology *current;
     size_t publications; /* under way */
-    task publish, news;
+    task publish, news, discovered;
     proxy_status status;
 
     phase phase;
-    const config *next;
+    const config *next_written, *next;
+    bool is_announced; /* it is a reload, or as good as one */
+    bool is_start, out_of_patience;
     error failure;
     uv_work_t reading;
     uv_timer_t patience;
 
+    bool has_findings;    /* that have not been compared with `running` */
+    bool findings_failed; /* and what DNS says is left aside until `retry` */
+    uv_timer_t retry;
     bool reload_wanted, stopping;
     list wishes, later_wishes; /* for the change under way, and for the next */
     buffer warnings;           /* of the change under way */
@@ -62,7 +70,8 @@ static void end_change(reloader *self)
 {
     buffer_deinit(&self->warnings);
     config_release(self->next);
-    self->next = NULL;
+    config_release(self->next_written);
+    self->next = self->next_written = NULL;
     self->phase = PHASE_IDLE;
     uv_timer_stop(&self->patience);
     worker_group_set_status(self->workers, &self->status);
@@ -74,8 +83,24 @@ static void end_change(reloader *self)
         start_next_change(self);
 }
 
+static void on_retry(uv_timer_t *timer)
+{
+    reloader *self = CONTAINER_OF(timer, reloader, retry);
+    self->findings_failed = false;
+    loop_defer(self->loop, &self->discovered);
+}
+
 static void fail_change(reloader *self)
 {
+    if (self->written) {
+        discovery_follow(&self->discovery, self->written, true);
+        /* What the other sources say need not wait for a node from DNS that cannot join. */
+        if (self->next_written == self->written) {
+            self->has_findings |= !self->findings_failed;
+            self->findings_failed = true;
+            uv_timer_start(&self->retry, on_retry, self->written->dns_interval, 0);
+        }
+    }
     error outcome = self->failure;
     if (self->running)
         error_prefix(&outcome, "reload failed, and nothing changed: ");
@@ -93,11 +118,12 @@ static void on_settings_published(void *context)
 {
     reloader *self = context;
     self->publications--;
-    if (self->next == self->first) {
+    if (self->is_start) {
+        self->is_start = false;
         if (!self->stopping)
             self->on_start(self->context, true);
         log_info("ringproxy " RINGPROXY_VERSION " is ready");
-    } else {
+    } else if (self->is_announced) {
         self->status.generation++;
         self->status.reload_failed = false;
         self->status.reload_error = (error){0};
@@ -118,8 +144,10 @@ static void on_news_published(void *context)
 static void publish(reloader *self, void (*done)(void *context))
 {
     topology *next = stewards_make_topology(&self->stewards, self->running, self->current);
-    if (self->phase != PHASE_RESOLVING && self->phase != PHASE_ADMITTING)
+    if (self->phase != PHASE_RESOLVING && self->phase != PHASE_ADMITTING) {
+        discovery_is_ready(&self->discovery, self->written);
         resolver_forget_unused(self->names);
+    }
     topology_release(self->current);
     self->current = next;
     task_cancel(&self->publish);
@@ -154,11 +182,15 @@ static void commit(reloader *self)
 {
     listener_set_finish(&self->listeners, true);
     log_copy_warnings(&self->warnings);
-    apply_process_settings(self, self->next);
+    if (self->next_written != self->written)
+        apply_process_settings(self, self->next);
     log_copy_warnings(NULL);
     stewards_commit(&self->stewards, self->next);
     config_release(self->running);
     self->running = config_retain(self->next);
+    config_release(self->written);
+    self->written = config_retain(self->next_written);
+    discovery_follow(&self->discovery, self->written, true);
     self->phase = PHASE_PUBLISHING;
     publish(self, on_settings_published);
 }
@@ -201,38 +233,99 @@ static bool names_are_known(reloader *self)
     return known;
 }
 
-static void on_out_of_patience(uv_timer_t *timer)
+static bool derive(reloader *self, findings *found)
 {
-    admit(CONTAINER_OF(timer, reloader, patience));
+    self->next = config_derive(self->next_written, found->pools, &self->failure);
+    findings_deinit(found);
+    if (!self->next)
+        fail_change(self);
+    return self->next != NULL;
 }
 
-/* A name that has no answer within connect_timeout leaves its node down until it gets one. */
+static void continue_resolving(reloader *self)
+{
+    if (!self->next) {
+        if (!discovery_is_ready(&self->discovery, self->next_written) && !self->out_of_patience)
+            return;
+        findings found =
+            discovery_report(&self->discovery, self->next_written, self->running, false);
+        self->has_findings = true;
+        if (!derive(self, &found))
+            return;
+    }
+    if (names_are_known(self) || self->out_of_patience)
+        admit(self);
+}
+
+static void on_out_of_patience(uv_timer_t *timer)
+{
+    reloader *self = CONTAINER_OF(timer, reloader, patience);
+    self->out_of_patience = true;
+    continue_resolving(self);
+}
+
+/* A source that has no answer within connect_timeout leaves its nodes down until it has one. */
 static void resolve(reloader *self)
 {
+    const config *settings = self->next_written;
     uint64_t longest = 0;
-    for (size_t i = 0; i < self->next->pool_count; i++)
-        if (self->next->pools[i].connect_timeout > longest)
-            longest = self->next->pools[i].connect_timeout;
+    for (size_t i = 0; i < settings->pool_count; i++)
+        if (settings->pools[i].connect_timeout > longest)
+            longest = settings->pools[i].connect_timeout;
     self->phase = PHASE_RESOLVING;
-    uv_timer_start(&self->patience, on_out_of_patience, names_are_known(self) ? 0 : longest, 0);
+    self->out_of_patience = false;
+    discovery_follow(&self->discovery, settings, false);
+    uv_timer_start(&self->patience, on_out_of_patience, longest, 0);
+    loop_defer(self->loop, &self->discovered);
+}
+
+static void apply_findings(reloader *self)
+{
+    self->has_findings = false;
+    findings found =
+        discovery_report(&self->discovery, self->written, self->running, !self->findings_failed);
+    if (!found.anything_changed) {
+        findings_deinit(&found);
+        return;
+    }
+    self->is_announced = found.dns_changed;
+    self->next_written = config_retain(self->written);
+    if (self->is_announced)
+        log_info("DNS gives other nodes than before");
+    if (derive(self, &found))
+        resolve(self);
+}
+
+static void on_discovered(task *work)
+{
+    reloader *self = CONTAINER_OF(work, reloader, discovered);
+    self->has_findings = true;
+    if (self->phase == PHASE_RESOLVING)
+        continue_resolving(self);
+    else
+        start_next_change(self);
 }
 
 static void on_address_change(void *context)
 {
     reloader *self = context;
     loop_defer(self->loop, &self->publish);
-    if (self->phase == PHASE_RESOLVING && names_are_known(self))
-        admit(self);
+    loop_defer(self->loop, &self->discovered);
+}
+
+static void doubt_nodes(void *context, const char *pool_name)
+{
+    discovery_hurry(&((reloader *)context)->discovery, pool_name);
 }
 
 /* On libuv's thread pool: a large ring takes a while to build, and this thread accepts clients. */
 static void read_file(uv_work_t *work)
 {
     reloader *self = CONTAINER_OF(work, reloader, reading);
-    self->next = config_load(self->first->path, &self->failure);
+    self->next_written = config_load(self->first->path, &self->failure);
     log_copy_warnings(&self->warnings);
-    if (self->next)
-        movement_warn(self->running, self->next);
+    if (self->next_written)
+        movement_warn(self->written, self->next_written);
     log_copy_warnings(NULL);
     buffer_cache_clear();
 }
@@ -243,7 +336,7 @@ static void on_file_read(uv_work_t *work, int status)
     reloader *self = CONTAINER_OF(work, reloader, reading);
     if (self->stopping)
         end_change(self);
-    else if (self->next)
+    else if (self->next_written)
         resolve(self);
     else
         fail_change(self);
@@ -251,9 +344,15 @@ static void on_file_read(uv_work_t *work, int status)
 
 static void start_next_change(reloader *self)
 {
-    if (self->phase != PHASE_IDLE || self->stopping || !self->reload_wanted)
+    if (self->phase != PHASE_IDLE || self->stopping || !self->written)
         return;
+    if (!self->reload_wanted) {
+        if (self->has_findings)
+            apply_findings(self);
+        return;
+    }
     self->reload_wanted = false;
+    self->is_announced = true;
     for (list_node *next; (next = list_pop(&self->later_wishes));)
         list_push(&self->wishes, next);
     self->phase = PHASE_READING;
@@ -297,13 +396,17 @@ reloader *reloader_create(io_loop *loop, worker_group *workers, const config *fi
     resolver_set_interval(self->names, first->dns_interval);
     self->publish.run = publish_news;
     self->news.run = poll_admission;
-    self->stewards.host =
-        (stewardship){loop, self->names, workers, first->state_dir, &self->publish, &self->news};
+    self->stewards.host = (stewardship){loop,           self->names, workers, first->state_dir,
+                                        &self->publish, doubt_nodes, self,    &self->news};
+    self->discovered.run = on_discovered;
+    self->discovery = (discovery){.loop = loop, .names = self->names, .news = &self->discovered};
+    uv_timer_init(&loop->uv, &self->retry);
     list_init(&self->wishes);
     list_init(&self->later_wishes);
     listener_set_init(&self->listeners, loop, workers);
     uv_timer_init(&loop->uv, &self->patience);
-    self->next = config_retain(first);
+    self->is_start = true;
+    self->next_written = config_retain(first);
     resolve(self);
     return self;
 }
@@ -331,7 +434,12 @@ bool reloader_is_resolving(const reloader *self)
 
 static void on_closed(uv_handle_t *handle)
 {
-    free(CONTAINER_OF(handle, reloader, patience));
+    free(CONTAINER_OF(handle, reloader, retry));
+}
+
+static void on_patience_closed(uv_handle_t *handle)
+{
+    uv_close((uv_handle_t *)&CONTAINER_OF(handle, reloader, patience)->retry, on_closed);
 }
 
 void reloader_destroy(reloader *self)
@@ -341,9 +449,13 @@ void reloader_destroy(reloader *self)
     stewards_deinit(&self->stewards);
     task_cancel(&self->publish);
     task_cancel(&self->news);
+    discovery_deinit(&self->discovery);
+    task_cancel(&self->discovered);
+    uv_timer_stop(&self->retry);
+    config_release(self->written);
     config_release(self->running);
     resolver_destroy(self->names);
     topology_release(self->current);
     config_release(self->first);
-    uv_close((uv_handle_t *)&self->patience, on_closed);
+    uv_close((uv_handle_t *)&self->patience, on_patience_closed);
 }

@@ -1,7 +1,8 @@
 /* Takes a configuration from its file to the workers, at the start and at every reload:
  *
- *   read and validate -> resolve new names -> bind new listeners -> admit new nodes -> publish
+ *   read and validate -> find the nodes -> bind new listeners -> admit new nodes -> publish
  *
+ * When a cluster, a sentinel or DNS reports other nodes, the same follows from the second step.
  * Nothing changes before the last step that can fail. One change is under way at a time; what is
  * asked for meanwhile follows it. Belongs to the control thread. */
 #pragma once

@@ -2,12 +2,13 @@
 
 #include "config/export.h"
 #include "config/import.h"
+#include "config/tables.h"
 #include "control/handover.h"
 #include "control/state_file.h"
 
 static const char *backend_name(const pool_config *settings)
 {
-    return settings->backend == BACKEND_MEMCACHED ? "memcached" : "redis";
+    return setting_find(&pool_settings, BYTES("backend"))->choices[settings->backend];
 }
 
 /* Writing */

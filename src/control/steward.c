@@ -169,6 +169,7 @@ void steward_apply(steward *self, const config *source, const pool_config *setti
             each = steward_add_warden(self, source, settings, listed->name, &listed->address);
         each->standing.leaving = each->standing.candidate = false;
         locate(self, each, &listed->address);
+        each->node->must_be_primary = listed->through_sentinel;
         free(table_get(&self->given_up, bytes_of(listed->name)));
         table_remove(&self->given_up, bytes_of(listed->name));
     }
@@ -206,8 +207,14 @@ void steward_describe(steward *self, topology_pool *entry)
     history_copy(&entry->history, &self->history);
     entry->nodes = NEW_ARRAY(topology_node, self->roster.wardens.count);
     table servers = {0};
-    for (size_t i = 0; i < self->settings->node_count; i++)
-        describe_node(self, steward_find(self, self->settings->nodes[i].name), entry, &servers);
+    for (size_t i = 0; i < self->settings->node_count; i++) {
+        const node_config *listed = &self->settings->nodes[i];
+        describe_node(self, steward_find(self, listed->name), entry, &servers);
+        entry->nodes[i].replicas =
+            listed->replica_count ? NEW_ARRAY(resolution, listed->replica_count) : NULL;
+        for (size_t r = 0; r < listed->replica_count; r++)
+            resolver_get(self->host->names, &listed->replicas[r], &entry->nodes[i].replicas[r]);
+    }
     WARDEN_EACH (each, self)
         if (each->standing.leaving)
             describe_node(self, each, entry, &servers);
@@ -236,7 +243,11 @@ static void on_ticket(void *context, ticket *message)
         WARDEN_EACH (each, self)
             node_abort(each->node, "did not answer within drain_timeout");
         break;
+    case TICKET_REDIRECTED:
+        self->host->doubt_nodes(self->host->context, self->settings->name);
+        break;
     case TICKET_TROUBLE:
+        self->host->doubt_nodes(self->host->context, self->settings->name);
         if (subject)
             warden_note_trouble(subject);
         break;
@@ -267,6 +278,8 @@ static bool pass_on_changes(steward *self)
             loop_defer(self->host->loop, self->host->publish);
         }
         each->changed = false;
+        if (each->unfit)
+            self->host->doubt_nodes(self->host->context, self->settings->name);
         unsettled |= each->standing.excluded;
     }
     return unsettled;

@@ -21,7 +21,9 @@ typedef struct stewardship {
     worker_group *workers;
     const char *state_dir;
     task *publish; /* deferred when workers are to get a new topology */
-    task *news;    /* deferred after every review */
+    void (*doubt_nodes)(void *context, const char *pool_name); /* they may have changed */
+    void *context;
+    task *news; /* deferred after every review */
 } stewardship;
 
 typedef enum handover_phase {

@@ -215,6 +215,7 @@ void warden_locate(warden *self, const address *written, const resolution *where
     self->changed = true;
     if (old) {
         memcpy(self->node->identity, old->identity, sizeof old->identity);
+        self->node->must_be_primary = old->must_be_primary;
         node_abort(old, "has a new address");
         node_retire(old);
         /* What was held against the old address says nothing of the new one. */

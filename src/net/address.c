@@ -65,12 +65,33 @@ static bool parse_host_and_port(address *self, const char *text, error *err)
     return parse_host(self, (bytes){text, (size_t)(colon - text)}, err);
 }
 
+#define SERVICE_PREFIX "sentinel:"
+
+/* With a number after the colon, it is a host that is called "sentinel". */
+static bool is_service(const char *text)
+{
+    size_t size = strlen(SERVICE_PREFIX);
+    return strncasecmp(text, SERVICE_PREFIX, size) == 0 &&
+           text[size + strspn(text + size, "0123456789")];
+}
+
+static bool parse_service(address *self, bytes name, error *err)
+{
+    if (name.size >= sizeof self->host)
+        return error_set(err, "the name of the service is too long");
+    self->kind = ADDRESS_SERVICE;
+    memcpy(self->host, name.data, name.size);
+    return true;
+}
+
 bool address_parse(address *self, const char *text, error *err)
 {
     *self = (address){0};
     bool parsed = false;
     if (strstr(text, "://"))
         error_set(err, "a URL is not an address; write host:port, [v6]:port or a socket path");
+    else if (is_service(text))
+        parsed = parse_service(self, bytes_of(text + strlen(SERVICE_PREFIX)), err);
     else if (strchr(text, '/'))
         parsed = parse_path(self, bytes_of(text), err);
     else
@@ -78,6 +99,16 @@ bool address_parse(address *self, const char *text, error *err)
     if (parsed)
         snprintf(self->text, sizeof self->text, "%s", text);
     return parsed;
+}
+
+bool address_from_parts(address *self, bytes host, uint16_t port)
+{
+    char text[sizeof self->text];
+    bool is_ipv6 = memchr(host.data, ':', host.size) != NULL;
+    snprintf(text, sizeof text, "%s%.*s%s:%u", is_ipv6 ? "[" : "",
+             (int)(host.size < 256 ? host.size : 256), host.data, is_ipv6 ? "]" : "", port);
+    return address_parse(self, text, &(error){0}) &&
+           (self->kind == ADDRESS_IP || self->kind == ADDRESS_NAME);
 }
 
 bool address_equal(const address *a, const address *b)
@@ -92,7 +123,7 @@ bool address_equal(const address *a, const address *b)
 bool address_to_endpoint(const address *self, endpoint *out)
 {
     memset(out, 0, sizeof *out);
-    if (self->kind == ADDRESS_NAME)
+    if (self->kind == ADDRESS_NAME || self->kind == ADDRESS_SERVICE)
         return false;
     if (self->kind == ADDRESS_PATH) {
         struct sockaddr_un *local = (struct sockaddr_un *)&out->storage;

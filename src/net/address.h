@@ -1,6 +1,7 @@
 /* Where a socket listens or connects. Plain values: copy them freely. */
 #pragma once
 
+#include "base/bytes.h"
 #include "base/error.h"
 
 #include <stdint.h>
@@ -10,6 +11,7 @@ typedef enum address_kind {
     ADDRESS_IP,
     ADDRESS_NAME,
     ADDRESS_PATH,
+    ADDRESS_SERVICE, /* "sentinel:NAME", whose `host` is the name */
 } address_kind;
 
 /* An address as the user wrote it. */
@@ -22,6 +24,9 @@ typedef struct address {
 
 /* Accepts host:port, [v6]:port, and a socket path, which is anything with a slash in it. */
 bool address_parse(address *self, const char *text, error *err);
+
+/* From a host that a server has named. False unless it is an IP address or a host name. */
+bool address_from_parts(address *self, bytes host, uint16_t port);
 
 /* Whether the two are the same place, as far as that shows without resolving a name. */
 bool address_equal(const address *a, const address *b);

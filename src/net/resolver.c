@@ -6,13 +6,21 @@
 #include <stdio.h>
 
 enum {
-    RETRY_MS = 1000
+    RETRY_MS = 1000,
+    ANSWERS_TO_SETTLE = 3,
 };
+
+typedef struct endpoint_set {
+    endpoint *items;
+    size_t count;
+} endpoint_set;
 
 typedef struct followed_name {
     resolver *owner;
     address name;
     resolution known;
+    endpoint_set settled, latest;
+    unsigned repeats; /* of the latest answer */
     uv_getaddrinfo_t lookup;
     uv_timer_t refresh;
     bool looking, answered, failing, used, forgotten;
@@ -45,7 +53,7 @@ static int compare_endpoints(const void *left, const void *right)
     return memcmp((const char *)&a->storage, &b->storage, a->size);
 }
 
-static resolution read_answer(const struct addrinfo *answer)
+static endpoint_set read_answer(const struct addrinfo *answer)
 {
     size_t count = 0;
     for (const struct addrinfo *at = answer; at; at = at->ai_next)
@@ -58,15 +66,52 @@ static resolution read_answer(const struct addrinfo *answer)
     }
     qsort(all, count, sizeof *all, compare_endpoints);
 
-    resolution found = {.count = count < RESOLUTION_SIZE ? count : RESOLUTION_SIZE};
-    memcpy(found.endpoints, all, found.count * sizeof *all);
-    free(all);
+    size_t distinct = 0;
+    for (size_t i = 0; i < count; i++)
+        if (distinct == 0 || !endpoint_equal(&all[distinct - 1], &all[i]))
+            all[distinct++] = all[i];
+    return (endpoint_set){all, distinct};
+}
+
+static resolution first_of(endpoint_set all)
+{
+    resolution found = {.count = all.count < RESOLUTION_SIZE ? all.count : RESOLUTION_SIZE};
+    memcpy(found.endpoints, all.items, found.count * sizeof *all.items);
     return found;
+}
+
+static bool sets_equal(endpoint_set a, endpoint_set b)
+{
+    bool equal = a.count == b.count;
+    for (size_t i = 0; equal && i < a.count; i++)
+        equal = endpoint_equal(&a.items[i], &b.items[i]);
+    return equal;
+}
+
+/* Takes over the answer. Returns whether the settled addresses have changed. */
+static bool settle(followed_name *self, endpoint_set answer)
+{
+    /* A host with both kinds of address is one node. */
+    while (answer.count > 0 && answer.items[answer.count - 1].size != answer.items[0].size)
+        answer.count--;
+    self->repeats = sets_equal(answer, self->latest) ? self->repeats + 1 : 1;
+    free(self->latest.items);
+    self->latest = answer;
+    if (answer.count == 0 || sets_equal(answer, self->settled) ||
+        (self->settled.count > 0 && self->repeats < ANSWERS_TO_SETTLE))
+        return false;
+    self->settled.items = memory_resize(self->settled.items, answer.count, sizeof(endpoint));
+    self->settled.count = answer.count;
+    memcpy(self->settled.items, answer.items, answer.count * sizeof(endpoint));
+    return true;
 }
 
 static void on_name_closed(uv_handle_t *handle)
 {
-    free(CONTAINER_OF(handle, followed_name, refresh));
+    followed_name *self = CONTAINER_OF(handle, followed_name, refresh);
+    free(self->settled.items);
+    free(self->latest.items);
+    free(self);
 }
 
 static void forget(void *value)
@@ -94,7 +139,9 @@ static void log_turn_of_events(followed_name *self, int status)
 static void on_answer(uv_getaddrinfo_t *lookup, int status, struct addrinfo *answer)
 {
     followed_name *self = CONTAINER_OF(lookup, followed_name, lookup);
-    resolution found = status == 0 ? read_answer(answer) : self->known;
+    endpoint_set all = read_answer(status == 0 ? answer : NULL);
+    resolution found = status == 0 ? first_of(all) : self->known;
+    bool resettled = settle(self, all);
     uv_freeaddrinfo(answer);
     self->looking = false;
     if (self->forgotten) {
@@ -107,9 +154,10 @@ static void on_answer(uv_getaddrinfo_t *lookup, int status, struct addrinfo *ans
 
     uint64_t interval = self->owner->interval;
     uv_timer_start(&self->refresh, look_up, status && interval > RETRY_MS ? RETRY_MS : interval, 0);
-    if (self->answered && resolution_equal(&found, &self->known))
+    bool changed = !self->answered || !resolution_equal(&found, &self->known);
+    if (!changed && !resettled)
         return;
-    if (self->known.count > 0)
+    if (changed && self->known.count > 0)
         log_info("%s has a new address", self->name.host);
     self->answered = true;
     self->known = found;
@@ -134,6 +182,10 @@ bool resolver_get(resolver *self, const address *name, resolution *out)
     *out = (resolution){.count = 1};
     if (address_to_endpoint(name, &out->endpoints[0]))
         return true;
+    if (name->kind == ADDRESS_SERVICE) {
+        *out = (resolution){.failure = "no sentinel has named its primary"};
+        return true;
+    }
 
     table_entry *entry = table_put(&self->names, bytes_of(name->text));
     if (!entry->value) {
@@ -146,6 +198,14 @@ bool resolver_get(resolver *self, const address *name, resolution *out)
     followed->used = true;
     *out = followed->known;
     return followed->answered;
+}
+
+const endpoint *resolver_get_settled(resolver *self, const address *name, size_t *count)
+{
+    resolver_get(self, name, &(resolution){0});
+    const followed_name *followed = table_get(&self->names, bytes_of(name->text));
+    *count = followed ? followed->settled.count : 0;
+    return followed ? followed->settled.items : NULL;
 }
 
 void resolver_forget_unused(resolver *self)

@@ -29,6 +29,11 @@ void resolver_set_interval(resolver *self, uint64_t milliseconds);
  * when a lookup fails. Returns false while the first lookup is under way. */
 bool resolver_get(resolver *self, const address *name, resolution *out);
 
+/* All addresses of a name, IPv6 ones only if it has no others: its first answer, or the latest that
+ * came three times in a row. They last until the loop runs again. `on_change` is called when they
+ * change. */
+const endpoint *resolver_get_settled(resolver *self, const address *name, size_t *count);
+
 /* Stops following the names that were not asked for since the last call. */
 void resolver_forget_unused(resolver *self);
 

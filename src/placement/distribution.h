@@ -47,6 +47,7 @@ extern const distribution jump_distribution;
 extern const distribution rendezvous_distribution;
 extern const distribution permutation_distribution;
 extern const distribution modulo_distribution;
+extern const distribution slots_distribution;
 
 /* Lamping and Veach's jump consistent hash: a number below `buckets`. */
 uint32_t jump_bucket(uint64_t hash, uint32_t buckets);

@@ -185,7 +185,8 @@ static bool sort_names(blueprint *plan)
 static placement *build(blueprint *plan)
 {
     const placement_spec *spec = plan->spec;
-    const distribution *row = find_distribution(spec->distribution);
+    const distribution *row =
+        spec->slot_owners ? &slots_distribution : find_distribution(spec->distribution);
     blueprint_note(plan, row->name, spec->shards);
     blueprint_note(plan, spec->hash, spec->key_seed);
     blueprint_note(plan, spec->hash_tag, 0);

@@ -18,6 +18,8 @@ typedef uint32_t node_index;
 
 #define NO_NODE UINT32_MAX
 
+#define PLACEMENT_SLOTS 16384
+
 typedef struct placement_node {
     const char *name;
     uint32_t weight;
@@ -36,6 +38,7 @@ typedef struct placement_spec {
     uint32_t shards; /* 0 for none */
     uint64_t key_seed;
     uint64_t node_seed;
+    const uint16_t *slot_owners; /* if not NULL, a Redis Cluster's map replaces the distribution */
     const placement_node *nodes;
     size_t node_count;
 } placement_spec;

@@ -3,7 +3,7 @@
 #include <xxhash.h>
 
 enum {
-    STRIPE_COUNT = 1 << 14,
+    STRIPE_COUNT = 1 << 16,
     EVERYTHING = STRIPE_COUNT, /* one more stripe, which all claim, and nearly all share */
 };
 

@@ -2,7 +2,9 @@
 
 #include "proxy/db_key.h"
 
-enum { STAND_INS_KEPT = 64 };
+enum {
+    STAND_INS_KEPT = 64
+};
 
 typedef struct stand_in {
     node node;
@@ -23,8 +25,10 @@ job *job_create(pool *owner, const job_group *group)
     job *self = NEW(job);
     self->pool = owner;
     self->node_count = group->node_count;
+    self->group_id = group->id[0];
     for (size_t i = 0; i < group->node_count; i++)
-        self->attempts[i] = (attempt){.job = self, .node = node_retain(owner->nodes[group->nodes[i]])};
+        self->attempts[i] =
+            (attempt){.job = self, .node = node_retain(owner->nodes[group->nodes[i]])};
     self->link.node = self->attempts[0].node;
     self->link.state = LINK_RECORDING;
     self->link.is_job = true;
@@ -115,7 +119,8 @@ void job_reset_attempt(attempt *part)
 void job_send(attempt *part)
 {
     job *self = part->job;
-    node_link *link = self->own_link ? self->own_link : node_shared_link(part->node, self->link.mode);
+    node_link *link =
+        self->own_link ? self->own_link : node_shared_link(part->node, self->link.mode);
     job_reset_attempt(part);
     buffer_append(link_output(link), buffer_bytes(&self->link.held));
     job_expect(part, link, self->link.owed);
@@ -171,7 +176,8 @@ static stand_in *add_stand_in(job_board *self, const job_group *group)
 {
     if (self->used == self->allocated) {
         if ((self->allocated & (self->allocated - 1)) == 0)
-            self->stand_ins = memory_resize(self->stand_ins, 2 * self->allocated + 1, sizeof(stand_in *));
+            self->stand_ins =
+                memory_resize(self->stand_ins, 2 * self->allocated + 1, sizeof(stand_in *));
         self->stand_ins[self->allocated++] = NEW(stand_in);
     }
     stand_in *added = self->stand_ins[self->used++];

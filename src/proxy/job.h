@@ -37,7 +37,8 @@ struct job {
     pool *pool;
     const struct job_policy *policy;
     uint64_t client_id;
-    buffer keys; /* see db_key_append */
+    node_index group_id; /* its first number */
+    buffer keys;         /* see db_key_append */
     size_t key_count;
     intent intent;
     job_follower *follow;
@@ -56,6 +57,7 @@ struct job {
     claimant turn;
     attempt *chosen;
     unsigned tried, lost; /* attempts, by bit: in this round; failed in an earlier one */
+    uint64_t began_at;
     struct copying *copying;
     list_node parked;
 };

@@ -34,6 +34,7 @@ void node_free_if_finished(node *self)
     list_remove(&self->in_pool);
     pool_review(self->pool);
     free(self->shared);
+    free(self->replicas);
     member_release(self->member);
     free(self);
 }

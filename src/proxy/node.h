@@ -24,6 +24,11 @@ struct node {
     node *first_of_group;
     struct job *job;
 
+    node **replicas; /* see replicas.h */
+    size_t replica_count;
+    bool is_replica;
+    bool must_be_primary; /* links ask it, since a sentinel may be behind */
+
     size_t holds;
     member *member;
     const char *name;

@@ -8,7 +8,9 @@
 #include "proxy/mirror.h"
 #include "proxy/node.h"
 #include "proxy/redis/backend.h"
+#include "proxy/redis/detour.h"
 #include "proxy/redis/state.h"
+#include "proxy/replicas.h"
 #include "proxy/worker.h"
 #include "proxy/worker_group.h"
 
@@ -118,6 +120,7 @@ static void adopt_nodes(pool *self, const topology_pool *entry, table *old_nodes
         node *each = self->nodes[i] = keep_or_create(self, old_nodes, wanted);
         each->alias = wanted->alias;
         each->leaving = i >= entry->config->node_count;
+        each->must_be_primary = !each->leaving && entry->config->nodes[i].through_sentinel;
         if (wanted->identity[0])
             memcpy(each->identity, wanted->identity, sizeof each->identity);
         node_bar(each, wanted->down ? "is down" : wanted->excluded ? "is out of date" : NULL);
@@ -130,6 +133,13 @@ static void adopt_nodes(pool *self, const topology_pool *entry, table *old_nodes
         }
     }
     self->eldest = find_eldest(self, is_any);
+}
+
+static const job_policy *policy_for(const pool_config *settings)
+{
+    if (settings->copies > 1)
+        return &MIRROR_POLICY;
+    return settings->backend == BACKEND_CLUSTER || settings->replica_reads ? &DETOUR_POLICY : NULL;
 }
 
 static void reroute_clients(pool *self)
@@ -152,6 +162,8 @@ static void reroute_clients(pool *self)
 void pool_adopt(pool *self, topology *source, const topology_pool *entry)
 {
     table old_nodes = {0};
+    if (self->node_count > 0 && !greets_alike(self, entry))
+        replicas_retire_all(self);
     for (size_t i = 0; i < self->node_count; i++) {
         if (greets_alike(self, entry))
             table_put(&old_nodes, BYTES_OF_POINTER(self->nodes[i]->member))->value = self->nodes[i];
@@ -169,12 +181,13 @@ void pool_adopt(pool *self, topology *source, const topology_pool *entry)
     self->port = entry->port;
     self->guarded = entry->guarded;
     self->has_excluded = current->excluded_count > 0;
-    self->policy = current->copies > 1 ? &MIRROR_POLICY : NULL;
+    self->policy = policy_for(entry->config);
     self->gated = self->policy || self->has_excluded || history_is_moving(self->history);
     self->scripts = entry->scripts;
     self->layout_tag = entry->layout_tag;
     adopt_nodes(self, entry, &old_nodes);
     table_deinit(&old_nodes, retire_node);
+    replicas_adopt(self, entry);
 
     reroute_clients(self);
     if (new_epoch)
@@ -218,12 +231,15 @@ static void continue_leaving(task *work)
         return;
     while (self->node_count > 0)
         node_retire(self->nodes[--self->node_count]);
+    replicas_retire_all(self);
     if (!list_is_empty(&self->every_node))
         return;
     free(self->nodes);
     doubt_abandon_all(self);
-    if (self->mirror)
+    if (self->worker) {
         mirror_destroy(self->mirror);
+        detours_destroy(self->detours);
+    }
     task_cancel(&self->review);
     uv_close((uv_handle_t *)&self->deadline, on_closed);
 }
@@ -293,6 +309,7 @@ pool *pool_create(worker *owner, topology *source, const topology_pool *entry)
     self->gate = gate_create(self);
     self->board = job_board_create(self);
     self->mirror = mirror_create(self);
+    self->detours = detours_create(self);
     self->claims.loop = self->loop;
     self->redis = redis_state_create();
     self->memcached = entry->config->backend == BACKEND_MEMCACHED ? NEW(memcached_state) : NULL;

@@ -34,6 +34,8 @@ struct pool {
     struct gate *gate;
     struct job_board *board;
     struct mirror *mirror;
+    struct detours *detours;
+    table replicas; /* of node, by address */
     claims claims;
     struct script_store *scripts;
     struct redis_state *redis;
@@ -115,5 +117,7 @@ condition pool_condition(const pool *self, size_t index);
 /* How many databases clients may select. */
 static inline uint64_t pool_databases(const pool *self)
 {
-    return self->config->backend_db || self->memcached ? 1 : self->config->databases;
+    return self->config->backend_db || self->config->backend != BACKEND_REDIS
+               ? 1
+               : self->config->databases;
 }

@@ -11,10 +11,11 @@ typedef enum ticket_kind {
     TICKET_PAUSE,  /* the same, and then move nothing until TICKET_RESUME */
     /* These are only told. */
     TICKET_RESUME,
-    TICKET_BARRIER,  /* all that this worker sent before the epoch is answered */
-    TICKET_FAREWELL, /* this worker will wait no longer */
-    TICKET_TROUBLE,  /* a link to `subject` failed */
-    TICKET_OUTDATED, /* `subject` missed a write that another copy took */
+    TICKET_BARRIER,    /* all that this worker sent before the epoch is answered */
+    TICKET_FAREWELL,   /* this worker will wait no longer */
+    TICKET_REDIRECTED, /* a cluster's node disagrees with the map */
+    TICKET_TROUBLE,    /* a link to `subject` failed */
+    TICKET_OUTDATED,   /* `subject` missed a write that another copy took */
 } ticket_kind;
 
 typedef struct ticket ticket;

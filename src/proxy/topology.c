@@ -70,8 +70,10 @@ void topology_tag_layouts(topology *self)
 
 static void release_pool(topology_pool *entry)
 {
-    for (size_t i = 0; i < entry->node_count; i++)
+    for (size_t i = 0; i < entry->node_count; i++) {
         member_release(entry->nodes[i].member);
+        free(entry->nodes[i].replicas);
+    }
     free(entry->nodes);
     history_deinit(&entry->history);
     port_release(entry->port);

@@ -20,6 +20,7 @@ typedef struct topology_node {
     resolution where;
     char identity[NODE_IDENTITY_SIZE]; /* if not empty, links must find this server there */
     condition condition;
+    resolution *replicas; /* as in the node's configuration; the topology frees them */
     bool down, excluded;
     bool alias; /* of a node earlier in the list */
 } topology_node;

@@ -32,7 +32,9 @@ static bool is_refusal(bytes reply)
 
 void redis_write_cross_node(buffer *out, const pool *owner)
 {
-    static const char problem[] = "CROSSSLOT Keys in request don't hash to the same node";
+    const char *problem = owner->config->backend == BACKEND_CLUSTER
+                              ? "CROSSSLOT Keys in request don't hash to the same slot"
+                              : "CROSSSLOT Keys in request don't hash to the same node";
     const char *tag = owner->config->spec.hash_tag;
     if (tag[0])
         resp_write_error(out, "%s; give them one hash tag, as in %cuser:1%cname and %cuser:1%cmail",
@@ -84,11 +86,17 @@ static size_t greet(const node_link *link, buffer *out)
     bool identifies = node_wants_identity(link->node);
     if (identifies)
         RESP_COMMAND(out, BYTES("INFO"), BYTES("server"));
+    bool checks_role = link->node->must_be_primary;
+    if (checks_role)
+        RESP_COMMAND(out, BYTES("ROLE"));
+    bool asks_to_read = link->node->is_replica && settings->backend == BACKEND_CLUSTER;
+    if (asks_to_read)
+        RESP_COMMAND(out, BYTES("READONLY"));
     /* Last, so that check_greeting knows it. A blocked link is woken by its id. */
     if (link->borrowed)
         RESP_COMMAND(out, BYTES("CLIENT"), BYTES("ID"));
-    return logins + (database != 0) + link->mode.resp3 + owner->guarded + identifies +
-           link->borrowed;
+    return logins + (database != 0) + link->mode.resp3 + owner->guarded + identifies + checks_role +
+           asks_to_read + link->borrowed;
 }
 
 static bool check_greeting(node_link *link, bytes reply, error *err)
@@ -98,6 +106,10 @@ static bool check_greeting(node_link *link, bytes reply, error *err)
         link->borrowed && link->greeting_replies == 0 && bytes_start_with(reply, BYTES("-NOPERM"));
     if (reply.data[0] == '$' || reply.data[0] == '=')
         return node_check_identity(link->node, resp_info_field(resp_text(reply), "run_id"), err);
+    bytes first = resp_elements(reply, NULL);
+    first = resp_text(resp_next(&first));
+    if (bytes_equal(first, BYTES("slave")) || bytes_equal(first, BYTES("sentinel")))
+        return error_set(err, "is not a primary, whatever the sentinels say");
     if (!resp_is_error(reply) || id_withheld)
         return true;
     /* A server without AUTH quotes the arguments that it did not understand. */

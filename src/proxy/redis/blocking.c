@@ -3,6 +3,7 @@
 #include "proxy/redis/dispatch.h"
 #include "proxy/redis/keyed.h"
 #include "proxy/redis/merge.h"
+#include "proxy/redis/redirected.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -16,6 +17,7 @@ typedef struct blocking {
     size_t timeout_at; /* the argument; 0 if not known */
     bool in_seconds;
     uint64_t deadline; /* 0 for none */
+    uint64_t sent_at;
 
     request *request;
     node_link *link;
@@ -178,7 +180,11 @@ static void on_reply(void *context, size_t tag, node_reply *reply)
     blocking *self = context;
     client *waiter = &self->owner->client;
     release_links(self);
-    if (!self->woken || !bytes_start_with(reply->data, BYTES("-UNBLOCKED"))) {
+    redirected_note_wait(self->owner, loop_now(waiter->pool->loop) - self->sent_at);
+    if (redirected_again(self->owner, reply, true)) {
+        wait_elsewhere(self);
+        request_finish_silently(self->request);
+    } else if (!self->woken || !bytes_start_with(reply->data, BYTES("-UNBLOCKED"))) {
         request_relay(self->request, tag, reply);
     } else if (!waiter->ending) {
         wait_elsewhere(self);
@@ -201,7 +207,12 @@ static void block(call *self, node *target)
     made->deadline = timeout ? loop_now(self->pool->loop) + timeout : 0;
     made->request = request_begin(self->client);
     request_park(made->request);
-    made->link = node_borrow_link(target, self->session->mode, (link_borrower){0});
+    made->sent_at = loop_now(self->pool->loop);
+    bool asking;
+    made->link = node_borrow_link(redirected_target(self->session, target, &asking),
+                                  self->session->mode, (link_borrower){0});
+    if (asking)
+        link_send(made->link, ASKING, link_ignore_reply, NULL, 0);
     /* Redis looks for expired timeouts only about ten times a second. */
     made->link->extra_patience = timeout ? timeout + 1000 : LINK_FOR_EVER;
     link_send(made->link, self->parsed->encoded, on_reply, made, 0);

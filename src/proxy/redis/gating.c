@@ -66,6 +66,8 @@ static void add_command(call *self, void *context)
         copy_rule rule = copies_rule(self, all->in_transaction);
         all->refusal = rule.refusal ? rule.refusal : all->refusal;
         gate_intend(self->pool->gate, rule.intent, rule.follow);
+    } else if (all->in_transaction || !(self->command->flags & COMMAND_READONLY)) {
+        gate_intend(self->pool->gate, INTENT_WRITE, NULL);
     }
     if (is_named(self, "select"))
         read_database(self, self->args[1], &all->database);

@@ -10,8 +10,9 @@ void keyed_forward_one(call *self)
 
 void keyed_publish(call *self)
 {
-    call_forward(self, self->recording ? pool_route(self->pool, self->args[1])
-                                       : pool_owner(self->pool, self->args[1]));
+    bool first_only = self->pool->config->copies > 1 && !self->recording;
+    call_forward(self, first_only ? pool_owner(self->pool, self->args[1])
+                                  : pool_route(self->pool, self->args[1]));
 }
 
 void keyed_forward(call *self)

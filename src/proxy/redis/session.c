@@ -88,6 +88,7 @@ static void on_close(client *base)
     session *self = (session *)base;
     blocking_abandon(self);
     session_reset(self);
+    free(self->redirection);
     free(self->library_name);
     free(self->library_version);
 }

@@ -18,6 +18,7 @@ typedef struct session {
     struct watch *watch;
     struct blocking *blocking;
     struct subscriber *subscriber;
+    struct redirection *redirection;
     char *name, *library_name, *library_version;
 } session;
 

@@ -3,6 +3,7 @@
 #include "protocol/resp.h"
 #include "proxy/node.h"
 #include "proxy/pool.h"
+#include "proxy/redis/detour.h"
 #include "proxy/request.h"
 
 #include <inttypes.h>
@@ -18,7 +19,10 @@ typedef struct feed {
     subscriber *owner;
     node_link *link;
     table topics[TOPIC_KINDS];
-    bool live; /* the node has confirmed all that it was first asked for */
+    size_t unsubscribing; /* SUNSUBSCRIBE commands that are unanswered */
+    bool redirected;
+    bool for_the_cluster; /* it brings the messages that a cluster spreads to all nodes */
+    bool live;            /* the node has confirmed all that it was first asked for */
 } feed;
 
 /* A command that waits for the nodes. */
@@ -106,11 +110,35 @@ static void deliver(subscriber *self, topic_kind kind, bytes topic, bytes messag
     }
 }
 
+static void review_within(subscriber *self, uint64_t milliseconds);
+
+/* A cluster's node ends the subscriptions to a slot that it has given away. */
+static bool is_eviction(feed *source, bytes type, bytes fields)
+{
+    if (!bytes_equal(type, bytes_of(WORDS[TOPIC_SHARD].unsubscribe)) ||
+        pool_of(source->owner)->config->backend != BACKEND_CLUSTER)
+        return false;
+    bytes topic = resp_text(resp_next(&fields));
+    /* If it was asked for, and then subscribed to again, that subscription is still owed a reply.
+     */
+    if (source->unsubscribing > 0 && (!table_find(&source->topics[TOPIC_SHARD], topic) ||
+                                      source->link->owed > source->unsubscribing)) {
+        source->unsubscribing--;
+        return false;
+    }
+    table_remove(&source->topics[TOPIC_SHARD], topic);
+    detours_doubt_map(pool_of(source->owner));
+    review_within(source->owner, RECONNECT_MS);
+    return true;
+}
+
 static bool on_push(void *context, bytes reply)
 {
     subscriber *self = ((feed *)context)->owner;
     bytes fields = resp_elements(reply, NULL);
     bytes type = resp_text(resp_next(&fields));
+    if (is_eviction(context, type, fields))
+        return true;
     for (topic_kind kind = 0; kind < TOPIC_KINDS; kind++) {
         if (!bytes_equal(type, bytes_of(WORDS[kind].message)))
             continue;
@@ -147,7 +175,8 @@ static void declare_absences(subscriber *self)
     table before = self->absences;
     self->absences = (table){0};
     const pool *owner = pool_of(self);
-    bool listens = self->topics[TOPIC_CHANNEL].count + self->topics[TOPIC_PATTERN].count > 0;
+    bool listens = owner->config->backend != BACKEND_CLUSTER &&
+                   self->topics[TOPIC_CHANNEL].count + self->topics[TOPIC_PATTERN].count > 0;
     for (size_t i = 0; listens && !self->destroyed && i < owner->config->node_count; i++) {
         const feed *source = table_get(&self->feeds, node_key(&owner->nodes[i]));
         member *missed = owner->nodes[i]->member;
@@ -198,11 +227,27 @@ static feed *feed_for(subscriber *self, node *source)
 
 static void on_confirmation(void *context, size_t tag, node_reply *reply);
 
+/* The map is behind. The feed's sharded channels are asked for again by the next one. */
+static bool is_redirected(const node_reply *reply)
+{
+    if (reply->failed || cluster_read_redirect(reply->data).kind == REDIRECT_NONE)
+        return false;
+    feed *source = reply->link->borrower.context;
+    if (reply->link->owed == 0)
+        source->unsubscribing = 0;
+    source->redirected = true;
+    detours_doubt_map(pool_of(source->owner));
+    review_within(source->owner, RECONNECT_MS);
+    return true;
+}
+
 /* A subscription that a node refuses in the background, say while loading, is tried again. */
 static void on_renewal(void *context, size_t tag, node_reply *reply)
 {
     (void)tag;
     node_link *link = context;
+    if (is_redirected(reply))
+        return;
     if (resp_is_error(reply->data)) {
         link_close(link, "refused a subscription");
         return;
@@ -223,10 +268,21 @@ static void tell(feed *self, topic_kind kind, bytes topic, bool subscribing, boo
     else
         link_expect(self->link, on_renewal, self->link, 0);
     self->owner->pending.awaited += awaited;
+    self->unsubscribing += kind == TOPIC_SHARD && !subscribing;
     if (subscribing)
         table_put(&self->topics[kind], topic);
     else
         table_remove(&self->topics[kind], topic);
+}
+
+static feed *cluster_feed(subscriber *self)
+{
+    TABLE_EACH (entry, &self->feeds)
+        if (((feed *)entry->value)->for_the_cluster)
+            return entry->value;
+    feed *chosen = feed_for(self, pool_home(pool_of(self)));
+    chosen->for_the_cluster = true;
+    return chosen;
 }
 
 static void subscribe_at_nodes(subscriber *self, topic_kind kind, bytes topic, bool awaited)
@@ -234,6 +290,11 @@ static void subscribe_at_nodes(subscriber *self, topic_kind kind, bytes topic, b
     pool *owner = pool_of(self);
     if (kind == TOPIC_SHARD) {
         tell(feed_for(self, pool_owner(owner, topic)), kind, topic, true, awaited);
+        return;
+    }
+    /* A cluster spreads messages itself, but for keyspace notifications. */
+    if (owner->config->backend == BACKEND_CLUSTER && !bytes_start_with(topic, BYTES("__key"))) {
+        tell(cluster_feed(self), kind, topic, true, awaited);
         return;
     }
     node *home = pool_home(owner);
@@ -274,6 +335,18 @@ static void drop_moved_shards(feed *self)
     }
 }
 
+/* Which of them was redirected is not known, and subscribing twice does no harm. */
+static void renew_shards(feed *self)
+{
+    table *shards = &self->topics[TOPIC_SHARD];
+    self->redirected = false;
+    for (table_entry *entry = table_next(shards, NULL), *next; entry; entry = next) {
+        next = table_next(shards, entry);
+        if (table_find(&self->owner->topics[TOPIC_SHARD], entry->key))
+            table_remove(shards, entry->key);
+    }
+}
+
 /* Whether the server is still in the pool under another name, and would deliver twice. */
 static bool is_renamed(const node *retired)
 {
@@ -287,6 +360,9 @@ static void review(subscriber *self)
 {
     uint64_t now = loop_now(pool_of(self)->loop);
     bool in_grace = now < self->grace_until;
+    TABLE_EACH (entry, &self->feeds)
+        if (((feed *)entry->value)->redirected)
+            renew_shards(entry->value);
     subscribe_wherever_missing(self);
     for (table_entry *entry = table_next(&self->feeds, NULL), *next; entry; entry = next) {
         next = table_next(&self->feeds, entry);
@@ -356,7 +432,7 @@ static void on_confirmation(void *context, size_t tag, node_reply *reply)
     change *pending = &self->pending;
     if (!reply->failed)
         note_confirmation(self, reply->link);
-    if (!resp_is_error(reply->data)) {
+    if (!resp_is_error(reply->data) || is_redirected(reply)) {
         pending->confirmed = true;
     } else if (!pending->refused) {
         pending->refused = !reply->failed;

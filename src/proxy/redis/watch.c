@@ -1,10 +1,13 @@
 #include "proxy/redis/watch.h"
 
 #include "proxy/redis/backend.h"
+#include "proxy/redis/redirected.h"
 
 typedef struct watch {
     node_link *link; /* NULL once broken */
     table keys;
+    size_t commands;
+    buffer first_command;
     bytes first_key; /* in the table; the link goes to its owner */
 } watch;
 
@@ -31,6 +34,7 @@ void watch_end(session *owner)
         return;
     give_up_link(self);
     table_deinit(&self->keys, NULL);
+    buffer_deinit(&self->first_command);
     free(self);
     owner->watch = NULL;
 }
@@ -70,15 +74,35 @@ node_link *watch_take_link(session *owner, node **anchor)
     return link;
 }
 
+/* A cluster may send the first WATCH elsewhere. If it redirects a later one, the keys are moving.
+ */
+static void on_watching(void *context, size_t tag, node_reply *reply)
+{
+    request *asked = context;
+    session *owner = (session *)asked->client;
+    watch *self = owner ? owner->watch : NULL;
+    if (self && self->commands == 1 && redirected_again(owner, reply, false)) {
+        client_push_back(&owner->client, buffer_bytes(&self->first_command));
+        watch_end(owner);
+        request_finish_silently(asked);
+    } else if (self && self->commands > 1 && cluster_read_redirect(reply->data).kind) {
+        give_up_link(self);
+        request_relay(asked, tag, &(node_reply){.data = RESP_OK});
+    } else {
+        request_relay(asked, tag, reply);
+    }
+}
+
 static void add_keys(call *self, node *target)
 {
     session *owner = self->session;
     if (!owner->watch) {
         owner->watch = NEW(watch);
         owner->watch->first_key = table_put(&owner->watch->keys, self->args[1])->key;
-        owner->watch->link =
-            node_borrow_link(pool_owner(self->pool, self->args[1]), owner->mode,
-                             (link_borrower){.on_lost = on_lost, .context = owner->watch});
+        buffer_append(&owner->watch->first_command, self->parsed->encoded);
+        owner->watch->link = node_borrow_link(
+            redirected_target(owner, pool_owner(self->pool, self->args[1]), &(bool){0}),
+            owner->mode, (link_borrower){.on_lost = on_lost, .context = owner->watch});
     }
     node_link *link = owner->watch->link;
     if (!link) {
@@ -89,7 +113,8 @@ static void add_keys(call *self, node *target)
         for (size_t i = 1; i < self->count; i++)
             table_put(&owner->watch->keys, self->args[i]);
         redis_select(link, owner->mode.database);
-        link_send(link, self->parsed->encoded, request_relay, request_begin(self->client), 0);
+        owner->watch->commands++;
+        link_send(link, self->parsed->encoded, on_watching, request_begin(self->client), 0);
         /* The reads that follow go over another link, and must not come before the watch. */
         client_await_replies(self->client);
     }
