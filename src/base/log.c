@@ -1,5 +1,7 @@
 #include "base/log.h"
 
+#include "base/readable.h"
+
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -10,6 +12,7 @@ enum {
 };
 
 static _Atomic log_level threshold = LOG_LEVEL_INFO;
+static atomic_bool writes_json;
 static _Thread_local buffer *warning_copies;
 
 void log_copy_warnings(buffer *copies)
@@ -17,20 +20,43 @@ void log_copy_warnings(buffer *copies)
     warning_copies = copies;
 }
 
-void log_set_level(log_level level)
+void log_configure(log_level least, log_format format)
 {
-    atomic_store_explicit(&threshold, level, memory_order_relaxed);
+    atomic_store_explicit(&threshold, least, memory_order_relaxed);
+    atomic_store_explicit(&writes_json, format == LOG_FORMAT_JSON, memory_order_relaxed);
 }
 
-static size_t write_heading(char *line, size_t size, log_level level)
+static size_t write_heading(char *line, size_t size, log_level level, bool json)
 {
     static const char *const names[] = {"debug", "info", "warning", "error"};
     struct timespec now;
     struct tm parts;
+    char date[32];
     clock_gettime(CLOCK_REALTIME, &now);
-    size_t used = strftime(line, size, "%Y-%m-%dT%H:%M:%S", gmtime_r(&now.tv_sec, &parts));
-    return used + (size_t)snprintf(line + used, size - used, ".%03ldZ %s: ", now.tv_nsec / 1000000,
-                                   names[level]);
+    strftime(date, sizeof date, "%Y-%m-%dT%H:%M:%S", gmtime_r(&now.tv_sec, &parts));
+    return (size_t)snprintf(
+        line, size,
+        json ? "{\"time\":\"%s.%03ldZ\",\"level\":\"%s\",\"message\":\"" : "%s.%03ldZ %s: ", date,
+        now.tv_nsec / 1000000, names[level]);
+}
+
+/* Allocates nothing, since the message may be that memory has run out. */
+static void write_line(log_level level, bytes message)
+{
+    bool json = atomic_load_explicit(&writes_json, memory_order_relaxed);
+    char line[128 + sizeof "\\\\xNN" * MESSAGE_SIZE];
+    size_t used = write_heading(line, sizeof line, level, json);
+    for (size_t size; message.size > 0; message = bytes_after(message, size ? size : 1)) {
+        size = readable_measure(message);
+        if (json && (size == 0 || message.data[0] == '"' || message.data[0] == '\\'))
+            line[used++] = '\\';
+        memcpy(line + used, message.data, size);
+        used += size ? size
+                     : (size_t)snprintf(line + used, sizeof line - used, "\\x%02x",
+                                        (unsigned char)message.data[0]);
+    }
+    used += (size_t)snprintf(line + used, sizeof line - used, "%s\n", json ? "\"}" : "");
+    fwrite(line, 1, used, stderr);
 }
 
 void log_write(log_level level, const char *format, ...)
@@ -47,18 +73,6 @@ void log_write(log_level level, const char *format, ...)
     va_end(args);
     if (copied)
         buffer_append(warning_copies, (bytes){message, strlen(message) + 1});
-    if (!written)
-        return;
-
-    char line[64 + 4 * MESSAGE_SIZE];
-    size_t used = write_heading(line, sizeof line, level);
-    for (const char *at = message; *at; at++) {
-        unsigned char byte = (unsigned char)*at;
-        if (byte < ' ' || byte == 0x7f)
-            used += (size_t)snprintf(line + used, sizeof line - used, "\\x%02x", byte);
-        else
-            line[used++] = *at;
-    }
-    line[used++] = '\n';
-    fwrite(line, 1, used, stderr);
+    if (written)
+        write_line(level, bytes_of(message));
 }

@@ -1,5 +1,5 @@
-/* One line an event, on standard error. Any thread may call. Control characters in a message are
- * escaped, so that no input can forge a line. */
+/* One line an event, on standard error. Any thread may call. Control characters, and bytes that
+ * are not UTF-8, are escaped, so that no input can forge a line. */
 #pragma once
 
 #include "base/buffer.h"
@@ -11,7 +11,12 @@ typedef enum log_level {
     LOG_LEVEL_ERROR,
 } log_level;
 
-void log_set_level(log_level level);
+typedef enum log_format {
+    LOG_FORMAT_TEXT,
+    LOG_FORMAT_JSON,
+} log_format;
+
+void log_configure(log_level least, log_format format);
 void log_write(log_level level, const char *format, ...) PRINTF_LIKE(2);
 
 /* Until it is called with NULL, this thread's warnings also go to `copies`, each ended by NUL. */

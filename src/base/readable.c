@@ -1,7 +1,6 @@
 #include "base/readable.h"
 
-/* The size of the character at the front, or 0 if it is malformed or a control character. */
-static size_t measure_character(bytes rest)
+size_t readable_measure(bytes rest)
 {
     static const uint32_t least[] = {[2] = 0xa0, [3] = 0x800, [4] = 0x10000};
     const unsigned char *at = (const unsigned char *)rest.data;
@@ -21,7 +20,7 @@ static size_t measure_character(bytes rest)
 void readable_append(buffer *out, bytes source)
 {
     while (source.size > 0) {
-        size_t size = measure_character(source);
+        size_t size = readable_measure(source);
         if (size > 0)
             buffer_append(out, (bytes){source.data, size});
         else

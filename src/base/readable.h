@@ -6,6 +6,9 @@
 
 #include <jansson.h>
 
+/* The size of the first character, or 0 if it is malformed or a control character. */
+size_t readable_measure(bytes rest);
+
 void readable_append(buffer *out, bytes source);
 
 /* A new JSON string. */

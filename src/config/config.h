@@ -79,6 +79,7 @@ typedef struct pool_config {
     duration timeout;
     duration connect_timeout;
     duration drain_timeout;
+    duration slow_threshold;
 
     uint64_t max_value_size;
     uint64_t max_arguments;
@@ -118,7 +119,10 @@ static inline layout pool_layout(const pool_config *self)
 
 static inline const char *config_backend_name(const pool_config *settings)
 {
-    return settings->backend == BACKEND_MEMCACHED ? "memcached" : "redis";
+    static const char *const names[] = {[BACKEND_REDIS] = "redis",
+                                        [BACKEND_MEMCACHED] = "memcached",
+                                        [BACKEND_CLUSTER] = "redis-cluster"};
+    return names[settings->backend];
 }
 
 /* Whether nodes are excluded when they fail. */
@@ -127,15 +131,24 @@ static inline bool config_fails_over(const pool_config *settings)
     return settings->copies > 1 || settings->ejects;
 }
 
+typedef enum key_showing {
+    SHOW_KEYS_IF_OPEN, /* of the pools that need no password */
+    SHOW_KEYS_ALWAYS,
+    SHOW_KEYS_NEVER,
+} key_showing;
+
 typedef struct config {
     const char *path;
 
     uint64_t threads; /* `auto` is already a number here */
     log_level log_level;
+    log_format log_format;
     uint64_t max_clients;
     bool io_uring;
     duration dns_interval;
     const char *state_dir;
+    const char *admin; /* an address, or NULL */
+    key_showing admin_shows_keys;
 
     pool_config *pools; /* at least one */
     size_t pool_count;

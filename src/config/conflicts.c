@@ -160,12 +160,23 @@ static bool check_against_nodes(draft *self, const listen_config *listen)
     return true;
 }
 
+static bool check_against_admin(draft *self, const listen_config *listen)
+{
+    address admin;
+    if (!self->config->admin || !address_parse(&admin, self->config->admin, &(error){0}) ||
+        !runs_into(&admin, &listen->address, TO_LISTEN))
+        return true;
+    return draft_fail(self, listen->line, "cannot listen on %s: admin has %s", listen->address.text,
+                      admin.text);
+}
+
 bool draft_check_addresses(draft *self)
 {
     for (size_t i = 0; i < self->config->pool_count; i++) {
         const pool_config *pool = &self->config->pools[i];
         for (size_t j = 0; j < pool->listen_count; j++)
             if (!check_against_earlier_listeners(self, &pool->listens[j]) ||
+                !check_against_admin(self, &pool->listens[j]) ||
                 !check_against_nodes(self, &pool->listens[j]))
                 return false;
     }

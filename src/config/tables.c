@@ -19,6 +19,15 @@ static const setting proxy_rows[] = {
     {"log_level", &type_choice, PROXY(log_level), "info",
      CHOICES("debug", "info", "warning", "error"),
      .help = "The least severe messages that are written to standard error."},
+    {"log_format", &type_choice, PROXY(log_format), "text", CHOICES("text", "json"),
+     .help = "`json` writes one object a line, with `time`, `level` and `message`."},
+    {"admin", &type_address, PROXY(admin), .needs_restart = true,
+     .help = "Where the status page, metrics and health checks are served over HTTP, to anyone "
+             "who can connect; see [monitoring](monitoring.md)."},
+    {"admin_shows_keys", &type_choice, PROXY(admin_shows_keys), "auto",
+     CHOICES("auto", "on", "off"),
+     .help = "Whether `admin` names the keys that are hot or slow. `auto` does for the pools that "
+             "need no password."},
     {"max_clients", &type_number, PROXY(max_clients), "20000", RANGE(1, 10000000),
      .help = "Client connections, over all pools. Lowered, with a warning, to fit the limit on "
              "open files."},
@@ -92,6 +101,8 @@ static const setting pool_rows[] = {
     {"drain_timeout", &type_duration, POOL(drain_timeout), "10s", RANGE(0, DAY),
      .help = "How long SIGTERM, or the removal of the pool, waits to deliver the replies that are "
              "owed."},
+    {"slow_threshold", &type_duration, POOL(slow_threshold), "50ms", RANGE(0, DAY),
+     .help = "A request that takes this long enters the slow log. `0s` turns that off."},
 
     {"max_value_size", &type_size, POOL(max_value_size), "512MiB", RANGE(1, 2 * GIB),
      .help = "The largest argument of a command."},

@@ -1,6 +1,7 @@
 #include "config/types.h"
 
 #include "config/text.h"
+#include "net/address.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -198,6 +199,12 @@ static bool parse_text(const assignment *self, error *err)
     return store_text(self, arena_copy(self->memory, self->value));
 }
 
+static bool parse_address(const assignment *self, error *err)
+{
+    const char *text = arena_copy(self->memory, self->value);
+    return address_parse(&(address){0}, text, err) && store_text(self, text);
+}
+
 static bool parse_keyword(const assignment *self, error *err)
 {
     (void)err;
@@ -226,6 +233,8 @@ const setting_type type_choice_set = {parse_choice_set, .description = "any of "
 const setting_type type_secret = {parse_text, "text", .holds_text = true};
 const setting_type type_switch = {parse_switch, .description = "on or off"};
 const setting_type type_text = {parse_text, "text", .holds_text = true};
+const setting_type type_address = {parse_address, "host:port, [v6]:port or a socket path",
+                                   .holds_text = true};
 const setting_type type_keyword = {parse_keyword, "", .holds_text = true};
 const setting_type type_hash_tag = {parse_hash_tag, "two ASCII characters, or none",
                                     .holds_text = true};

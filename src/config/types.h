@@ -24,6 +24,9 @@ extern const setting_type type_switch;
 /* Kept as `const char *`: as written; in lower case; two characters, or "" for `none`. */
 extern const setting_type type_text, type_keyword, type_hash_tag;
 
+/* Kept as `const char *`, which address_parse accepts. */
+extern const setting_type type_address;
+
 /* Each adds an item to a pool_config. */
 extern const setting_type type_listen, type_listen_memcached, type_node, type_sentinel;
 

@@ -88,6 +88,7 @@ static void on_signal(uv_signal_t *handle, int number)
 
 static bool start(proxy_daemon *self, const config *settings, error *err)
 {
+    log_configure(settings->log_level, settings->log_format);
     if (!loop_init(&self->loop, false, err))
         return false;
     self->workers = worker_group_create(&self->loop, settings, err);

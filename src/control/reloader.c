@@ -108,6 +108,7 @@ static void fail_change(reloader *self)
     answer_wishes(self, &self->wishes, outcome.message);
     listener_set_finish(&self->listeners, false);
     stewards_abort(&self->stewards);
+    self->status.failed_reloads++;
     self->status.reload_failed = true;
     self->status.reload_error = self->failure;
     end_change(self);
@@ -165,7 +166,7 @@ static void publish_news(task *work)
 
 static void apply_process_settings(reloader *self, const config *settings)
 {
-    log_set_level(settings->log_level);
+    log_configure(settings->log_level, settings->log_format);
     for (size_t i = 0; i < settings->warning_count; i++)
         log_warning("%s", settings->warnings[i]);
     config_warn_of_restart(self->first, settings);

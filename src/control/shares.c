@@ -7,6 +7,31 @@ enum {
     SAMPLE_SIZE = 100000
 };
 
+typedef struct mark {
+    uint64_t hash;
+    node_index owner;
+} mark;
+
+static int compare_marks(const void *a, const void *b)
+{
+    uint64_t first = ((const mark *)a)->hash;
+    uint64_t second = ((const mark *)b)->hash;
+    return (first > second) - (first < second);
+}
+
+static void sample_ring(shares *self, const placement *rule)
+{
+    mark marks[COUNT_OF(self->ring)];
+    for (size_t i = 0; i < COUNT_OF(marks); i++) {
+        char room[SURVEY_KEY_SIZE];
+        bytes key = survey_key(i, room);
+        marks[i] = (mark){placement_hash(rule, key), placement_owner(rule, key)};
+    }
+    qsort(marks, COUNT_OF(marks), sizeof *marks, compare_marks);
+    for (size_t i = 0; i < COUNT_OF(marks); i++)
+        self->ring[i] = marks[i].owner;
+}
+
 const shares *shares_of(shares *self, layout placed)
 {
     if (self->by_node)
@@ -17,6 +42,7 @@ const shares *shares_of(shares *self, layout placed)
     for (size_t i = 0; i < sample->node_count; i++)
         self->by_node[i] = survey_share(sample, sample->nodes[i].keys[BEFORE]);
     survey_destroy(sample);
+    sample_ring(self, placed.placement);
     return self;
 }
 

@@ -10,7 +10,8 @@
 #include <unistd.h>
 
 enum {
-    GIVEN_UP_SHOWN_FOR_MS = 24 * 60 * 60 * 1000
+    HOT_KEYS_SHOWN = 10,
+    GIVEN_UP_SHOWN_FOR_MS = 24 * 60 * 60 * 1000,
 };
 
 static json_t *text(const char *value)
@@ -33,6 +34,58 @@ static void put(json_t *object, const char *key, json_t *value)
     json_object_set_new_nocheck(object, key, value);
 }
 
+static json_t *microseconds(uint64_t value)
+{
+    return json_real((double)value / 1e6);
+}
+
+static json_t *describe_traffic(const tally *counts)
+{
+    json_t *buckets = json_array();
+    for (size_t i = 0; i < COUNT_OF(counts->latencies); i++)
+        json_array_append_new(buckets, count(counts->latencies[i]));
+    json_t *out = json_object();
+    put(out, "requests", count(counts->requests));
+    put(out, "hits", count(counts->hits));
+    put(out, "misses", count(counts->misses));
+    put(out, "error_replies", count(counts->error_replies));
+    put(out, "unanswered", count(counts->failures));
+    put(out, "latency_seconds_sum", microseconds(counts->latency_sum));
+    put(out, "latency_counts", buckets);
+    return out;
+}
+
+static json_t *describe_hot_keys(const pool_config *settings, const hot_report *found)
+{
+    json_t *out = json_array();
+    for (size_t i = 0; i < found->count && i < HOT_KEYS_SHOWN; i++) {
+        const hot_key *each = &found->keys[i];
+        json_t *row = json_object();
+        put(row, "key", readable_json((bytes){each->text, each->size}));
+        put(row, "node", readable_json_or_null(hot_key_owner(each, settings)));
+        put(row, "requests", count(each->requests));
+        put(row, "requests_per_second", json_real(each->rate));
+        json_array_append_new(out, row);
+    }
+    return out;
+}
+
+static json_t *describe_slow_log(const slow_log *found)
+{
+    json_t *out = json_array();
+    for (const slow_request *each = found->entries; each < found->entries + found->count; each++) {
+        json_t *row = json_object();
+        put(row, "time", seconds(each->ended_at / 1000));
+        put(row, "seconds", microseconds(each->microseconds));
+        put(row, "command", text(each->label.command));
+        put(row, "key", readable_json((bytes){each->label.key, each->label.key_size}));
+        put(row, "node", readable_json_or_null(each->node));
+        put(row, "client_id", count(each->client_id));
+        json_array_append_new(out, row);
+    }
+    return out;
+}
+
 static json_t *describe_node(const steward *owner, const warden *subject, pool_snapshot *seen,
                              uint64_t weight, double share)
 {
@@ -47,6 +100,8 @@ static json_t *describe_node(const steward *owner, const warden *subject, pool_s
     put(out, "state", text(NODE_STATE_NAMES[now.state]));
     put(out, "cause", readable_json_or_null(now.cause));
     put(out, "reachable", json_boolean(!subject->down && now.state != NODE_DOWN));
+    put(out, "connections", count(found->connections));
+    put(out, "traffic", describe_traffic(&found->counts));
     return out;
 }
 
@@ -62,6 +117,17 @@ static json_t *describe_nodes(steward *owner, pool_snapshot *seen)
     WARDEN_EACH (each, owner)
         if (each->standing.leaving)
             json_array_append_new(out, describe_node(owner, each, seen, 0, 0));
+    return out;
+}
+
+static json_t *describe_ring(steward *owner)
+{
+    const shares *sampled = shares_of(&owner->shares, pool_layout(owner->settings));
+    buffer owners = {0};
+    for (size_t i = 0; i < COUNT_OF(sampled->ring); i++)
+        buffer_printf(&owners, "%s%" PRIu32, i ? " " : "", sampled->ring[i]);
+    json_t *out = readable_json(buffer_bytes(&owners));
+    buffer_deinit(&owners);
     return out;
 }
 
@@ -116,9 +182,23 @@ static json_t *describe_pool(steward *owner, pool_snapshot *seen)
     put(out, "ring_fingerprint",
         json_sprintf("%016" PRIx64, placement_fingerprint(settings->placement)));
     put(out, "clients", count(seen->clients));
+    put(out, "traffic", describe_traffic(&seen->counts));
+    put(json_object_get(out, "traffic"), "refused", count(seen->counts.refusals));
+    put(json_object_get(out, "traffic"), "slow", count(seen->slow.total));
     put(out, "nodes", describe_nodes(owner, seen));
+    put(out, "ring_sample", describe_ring(owner));
     put(out, "handover", describe_handover(owner));
     put(out, "given_up", describe_given_up(owner));
+    put(out, "hot_keys", describe_hot_keys(settings, &seen->hot));
+    put(out, "slow_log", describe_slow_log(&seen->slow));
+    return out;
+}
+
+static json_t *describe_latency_bounds(void)
+{
+    json_t *out = json_array();
+    for (size_t i = 0; i < LATENCY_BOUND_COUNT; i++)
+        json_array_append_new(out, microseconds(LATENCY_BOUNDS[i]));
     return out;
 }
 
@@ -140,6 +220,9 @@ static json_t *describe(const stewards *all, const config *settings, snapshot *s
     put(out, "ring_generation", count(process.generation));
     put(out, "last_reload_status", text(process.reload_failed ? "error" : "ok"));
     put(out, "last_reload_error", readable_json_or_null(process.reload_error.message));
+    put(out, "reloads_failed", count(process.failed_reloads));
+    put(out, "max_clients", count(process.max_clients));
+    put(out, "latency_bounds_seconds", describe_latency_bounds());
     put(out, "draining", json_boolean(seen->draining));
     put(out, "pools", pools);
     return out;

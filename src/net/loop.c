@@ -22,6 +22,7 @@ static void finish_turn(io_loop *self)
         }
         stream_write_all(self);
     }
+    self->clock = 0;
 }
 
 /* Timers and close callbacks run outside a turn, and may have left work. */

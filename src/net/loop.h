@@ -23,6 +23,7 @@ typedef struct io_loop {
     batch *batch;
     list readable, unwritten; /* streams */
     list tasks;
+    uint64_t clock; /* 0 until this turn has asked for it */
 
     uv_async_t doorbell;
     uv_mutex_t mail_lock;
@@ -55,4 +56,12 @@ static inline void task_cancel(task *self)
 static inline uint64_t loop_now(const io_loop *self)
 {
     return uv_now(&self->uv);
+}
+
+/* Microseconds, as of the first call in this turn. */
+static inline uint64_t loop_clock(io_loop *self)
+{
+    if (!self->clock)
+        self->clock = uv_hrtime() / 1000;
+    return self->clock;
 }

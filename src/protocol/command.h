@@ -14,6 +14,7 @@ typedef enum command_flag {
     COMMAND_ONE_KEY = 1 << 7,  /* ours: the first argument is the only key */
     COMMAND_LEARNED = 1 << 8,  /* ours: described by a node, and not in COMMANDS */
     COMMAND_STATEFUL = 1 << 9, /* ours: a learned one that may change its connection */
+    COMMAND_LOOKUP = 1 << 10,  /* ours: a null in its reply is a miss, and anything else a hit */
 } command_flag;
 
 /* A run of keys, as in Redis's key specifications. */

@@ -63,6 +63,18 @@ static const struct opcode {
     [0x17] = {QUIT, .quiet = true},
 };
 
+static const char *const OPERATION_NAMES[QUIT + 1] = {
+    [GET] = "get",
+    [TOUCH] = "touch",
+    [GET_AND_TOUCH] = "gat",
+    [STORE] = "store",
+    [CONCATENATE] = "concatenate",
+    [DELETE] = "delete",
+    [COUNT] = "count",
+    [FLUSH] = "flush",
+    [STAT] = "stat",
+};
+
 typedef struct packet {
     bytes extras, key, value;
     uint64_t cas;
@@ -212,6 +224,7 @@ bool memcached_parse_binary(memcached_request *self, bytes input, const memcache
     size_t body_size = load(header + 8, 4);
     size_t value_size = body_size - key_size - extras_size;
     memcached_request_reset(self);
+    self->name = OPERATION_NAMES[code->does];
     self->consumed = HEADER_SIZE + body_size;
     self->style = (reply_style){(uint32_t)load(header + 12, 4), (uint8_t)header[1], .binary = true};
     if (code->quiet)

@@ -47,6 +47,7 @@ typedef struct memcached_limits {
  * into again or the input changes. */
 typedef struct memcached_request {
     memcached_action action;
+    const char *name; /* static; may be NULL if no node is asked */
     reply_style style;
     size_t consumed; /* may exceed the input: the rest is to be dropped as it arrives */
     key_list keys;   /* all that it touches, as stored */
@@ -69,6 +70,7 @@ bool memcached_parse_binary(memcached_request *self, bytes input, const memcache
 static inline void memcached_request_reset(memcached_request *self)
 {
     self->style = (reply_style){0};
+    self->name = NULL;
     self->keys.count = 0;
     self->echo = BYTES("");
     self->delay = 0;

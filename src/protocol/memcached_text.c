@@ -262,6 +262,7 @@ static void parse_words(text_command *self)
     } else if (self->count < found->least || self->count > found->most) {
         text_answer(self, "ERROR");
     } else if (found->parse) {
+        self->request->name = found->name.data;
         found->parse(self);
     } else {
         text_answer(self, found->answer);

@@ -23,12 +23,57 @@ void link_ignore_reply(void *context, size_t tag, node_reply *reply)
     (void)reply;
 }
 
-static inline void answer_next(node_link *self, node_reply *reply)
+/* Measuring */
+
+static inline void count_lookups(const node *source, size_t key_count, bytes reply)
+{
+    pool *owner = source->pool;
+    if (owner->backend->is_error(reply))
+        return;
+    size_t hits = owner->backend->count_hits(reply, key_count);
+    owner->meter.whole.hits += hits;
+    owner->meter.whole.misses += key_count - hits;
+    source->tally->hits += hits;
+    source->tally->misses += key_count - hits;
+}
+
+/* A borrowed link may be meant to block. */
+static inline void count_reply(const node_link *self, bytes reply)
+{
+    tally *counts = self->node->tally;
+    counts->requests++;
+    if (!self->borrowed)
+        tally_note_latency(counts, (uint32_t)loop_clock(self->stream.loop) -
+                                       self->expected[self->first].sent_at);
+    if (self->node->pool->backend->is_error(reply)) {
+        counts->error_replies++;
+        self->node->pool->meter.whole.error_replies++;
+    }
+}
+
+static void count_failures(const node_link *self)
+{
+    self->node->tally->requests += self->owed;
+    self->node->tally->failures += self->owed;
+    self->node->pool->meter.whole.failures += self->owed;
+}
+
+/* `source` is NULL if it is not known which node the reply is from. */
+static inline void answer_next(node_link *self, const node *source, node_reply *reply)
 {
     expectation next = self->expected[self->first];
     self->first = (self->first + 1) & (self->capacity - 1);
     self->owed--;
+    if (!source) {
+        next.handler(next.context, next.tag, reply);
+        return;
+    }
+    meter *gauge = &source->pool->meter;
+    if (next.lookups > 0)
+        count_lookups(source, next.lookups, reply->data);
+    gauge->answering = source->name;
     next.handler(next.context, next.tag, reply);
+    gauge->answering = NULL;
 }
 
 static void free_contents(node_link *self)
@@ -48,7 +93,7 @@ void link_init_recording(node_link *self, node *target, link_mode mode)
 
 void link_play_back(node_link *self, node_reply *reply)
 {
-    answer_next(self, reply);
+    answer_next(self, reply->link ? reply->link->node : NULL, reply);
 }
 
 void link_deinit_recording(node_link *self)
@@ -90,8 +135,10 @@ void link_close(node_link *self, const char *reason)
     error_set(&message, "node '%s' %s", self->node->name, reason);
     buffer failure = {0};
     self->node->pool->backend->write_error(&failure, message.message);
+    count_failures(self);
     while (self->owed > 0)
-        answer_next(self, &(node_reply){.data = buffer_bytes(&failure), .failed = true});
+        answer_next(self, self->node,
+                    &(node_reply){.data = buffer_bytes(&failure), .failed = true});
     buffer_deinit(&failure);
 }
 
@@ -183,7 +230,8 @@ void link_expect(node_link *self, reply_handler *handler, void *context, size_t 
     if (self->owed == self->capacity)
         grow_ring(self);
     size_t place = (self->first + self->owed++) & (self->capacity - 1);
-    self->expected[place] = (expectation){handler, context, tag};
+    self->expected[place] =
+        (expectation){handler, context, tag, .sent_at = (uint32_t)loop_clock(loop_of(self))};
     if (self->owed == 1 && self->state == LINK_READY) {
         self->silent_since = loop_now(self->stream.loop);
         if (!self->timer_running)
@@ -265,7 +313,8 @@ static void on_read(stream *socket)
             close_out_of_step(self);
         } else {
             node_note_reply(self->node);
-            answer_next(self, &reply);
+            count_reply(self, reply.data);
+            answer_next(self, self->node, &reply);
         }
         if (reply.source)
             buffer_consume(&socket->in, reply.data.size);

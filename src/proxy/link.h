@@ -37,6 +37,8 @@ typedef struct expectation {
     reply_handler *handler;
     void *context;
     size_t tag;
+    uint32_t sent_at; /* the low bits of loop_clock */
+    uint32_t lookups; /* keys that count as hits or misses */
 } expectation;
 
 /* The connection state that a link's commands run in. All zeros is the default. */
@@ -134,6 +136,13 @@ static inline buffer *link_output(node_link *self)
 }
 
 void link_expect(node_link *self, reply_handler *handler, void *context, size_t tag);
+
+/* The command that was expected last looks up this many keys. */
+static inline void link_note_lookups(node_link *self, size_t key_count)
+{
+    self->expected[(self->first + self->owed - 1) & (self->capacity - 1)].lookups =
+        (uint32_t)key_count;
+}
 
 static inline void link_send(node_link *self, bytes message, reply_handler *handler, void *context,
                              size_t tag)

@@ -16,6 +16,7 @@ node *node_create(pool *owner, member *subject, const address *written, const re
     self->pool = owner;
     self->member = member_retain(subject);
     self->name = subject->name;
+    self->tally = meter_node(&owner->meter, self->name);
     /* Small enough that tokens fit the signed integers of some clients. */
     self->cas_offset = XXH3_64bits(self->name, strlen(self->name)) >> 2;
     self->address = *written;

@@ -30,6 +30,7 @@ struct node {
     bool must_be_primary; /* links ask it, since a sentinel may be behind */
 
     size_t holds;
+    struct tally *tally;
     member *member;
     const char *name;
     uint64_t cas_offset; /* follows from the name; see memcached_token */

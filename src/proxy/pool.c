@@ -159,6 +159,15 @@ static void reroute_clients(pool *self)
     job_launch_all(self, 0);
 }
 
+static void forget_departed_nodes(pool *self)
+{
+    table names = {0};
+    LIST_EACH (at, &self->every_node)
+        table_put(&names, bytes_of(CONTAINER_OF(at, node, in_pool)->name));
+    meter_keep_nodes(&self->meter, &names);
+    table_deinit(&names, NULL);
+}
+
 void pool_adopt(pool *self, topology *source, const topology_pool *entry)
 {
     table old_nodes = {0};
@@ -188,6 +197,7 @@ void pool_adopt(pool *self, topology *source, const topology_pool *entry)
     adopt_nodes(self, entry, &old_nodes);
     table_deinit(&old_nodes, retire_node);
     replicas_adopt(self, entry);
+    forget_departed_nodes(self);
 
     reroute_clients(self);
     if (new_epoch)
@@ -217,6 +227,7 @@ static void on_closed(uv_handle_t *handle)
         port_release(self->port);
     }
     config_release(self->source);
+    meter_deinit(&self->meter);
     free(self->servers);
     free(self);
     if (owner)

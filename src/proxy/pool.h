@@ -5,6 +5,7 @@
 #pragma once
 
 #include "proxy/claims.h"
+#include "proxy/meter.h"
 #include "proxy/protocol.h"
 #include "proxy/topology.h"
 
@@ -56,6 +57,7 @@ struct pool {
     size_t holds;
     task review;
     uv_timer_t deadline;
+    meter meter;
 };
 
 pool *pool_create(worker *owner, topology *source, const topology_pool *entry);

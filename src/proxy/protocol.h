@@ -52,6 +52,11 @@ typedef struct backend {
     /* Whether an error is about the state of the node, and not about the command or its keys. */
     bool (*is_refusal)(bytes reply);
 
+    bool (*is_error)(bytes reply);
+
+    /* How many of the keys that a lookup asked for were found. The reply is no error. */
+    size_t (*count_hits)(bytes reply, size_t key_count);
+
     /* Writes what a new link must say first, and returns how many replies that brings. */
     size_t (*greet)(const node_link *link, buffer *out);
 

@@ -94,6 +94,7 @@ void request_park(request *self)
 {
     count_as_closed(self);
     self->parked = true;
+    self->label.command = NULL;
 }
 
 void request_unpark(request *self)
@@ -127,6 +128,8 @@ request *request_begin(client *owner)
 {
     request *self = enqueue(owner);
     self->pool = owner->pool;
+    self->began_at = loop_clock(owner->stream.loop);
+    meter_label(&self->pool->meter, &self->label);
     count_as_open(self);
     return self;
 }
@@ -184,9 +187,20 @@ static inline void account_for_reply(client *owner, size_t size)
     }
 }
 
+static inline void time_request(const request *self)
+{
+    pool *owner = self->pool;
+    uint64_t took = loop_clock(owner->loop) - self->began_at;
+    tally_note_latency(&owner->meter.whole, took);
+    if (took >= 1000 * owner->config->slow_threshold && owner->config->slow_threshold > 0)
+        meter_note_slow(&owner->meter, &self->label, took, self->client ? self->client->id : 0);
+}
+
 void request_finish(request *self)
 {
     client *owner = self->client;
+    if (self->label.command)
+        time_request(self);
     count_as_closed(self);
     if (!owner) {
         recycle(self);

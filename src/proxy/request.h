@@ -3,6 +3,7 @@
 #pragma once
 
 #include "proxy/link.h"
+#include "proxy/slow_log.h"
 
 struct request {
     request *next;
@@ -12,6 +13,8 @@ struct request {
     bool finished, parked;
     size_t mark;  /* the output's size before the reply; once finished, its part of held_bytes */
     buffer reply; /* while an earlier request is unanswered */
+    uint64_t began_at;   /* by loop_clock */
+    request_label label; /* without a command, the request is not timed */
 };
 
 request *request_begin(client *owner);

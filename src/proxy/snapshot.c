@@ -42,9 +42,16 @@ static void add_pool(snapshot *self, const pool *subject)
     pool_snapshot *sum = snapshot_pool(self, subject->config->name);
     LIST_EACH (at, &subject->clients)
         sum->clients++;
+    tally_add(&sum->counts, &subject->meter.whole);
+    hot_report_add(&sum->hot, &subject->meter.hot, loop_now(subject->loop));
+    slow_log_merge(&sum->slow, &subject->meter.slow);
+    for (size_t i = 0; i < subject->node_count; i++)
+        tally_add(&snapshot_node(sum, subject->nodes[i]->name)->counts, subject->nodes[i]->tally);
     LIST_EACH (at, &subject->every_node) {
         const node *each = CONTAINER_OF(at, node, in_pool);
         node_snapshot *entry = snapshot_node(sum, each->name);
+        LIST_EACH (link, &each->links)
+            entry->connections += CONTAINER_OF(link, node_link, in_node)->state == LINK_READY;
         if (each->retired) {
             self->draining |= owes_replies(each);
         } else if (each->failing) {
@@ -72,6 +79,7 @@ static void destroy_pool(void *value)
 {
     pool_snapshot *self = value;
     table_deinit(&self->nodes, free);
+    free(self->hot.keys);
     free(self);
 }
 
@@ -84,11 +92,11 @@ static void on_collected(void *context)
     free(self);
 }
 
-void snapshot_take(worker_group *workers, io_loop *control, snapshot_callback *done, void *context)
+void snapshot_take(worker_group *workers, io_loop *origin, snapshot_callback *done, void *context)
 {
     collection *self = NEW(collection);
     self->done = done;
     self->context = context;
     uv_mutex_init(&self->lock);
-    worker_group_visit(workers, control, add_worker, on_collected, self);
+    worker_group_visit(workers, origin, add_worker, on_collected, self);
 }

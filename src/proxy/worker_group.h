@@ -10,6 +10,7 @@ typedef struct proxy_status {
     uint64_t generation;
     uint64_t max_clients;
     uint64_t started_at; /* in loop_now's terms */
+    uint64_t failed_reloads;
     bool reload_failed;
     error reload_error;
 } proxy_status;

@@ -29,6 +29,9 @@ void memcached_send_on(node_link *link, client *sender, const item_command *item
     }
     item_write(item, link->node->cas_offset, link_output(link));
     link_expect(link, handler, context, tag);
+    /* get, gets, gat, gats and mg */
+    if (item->line[0] == 'g' || item->line[1] == 'g')
+        link_note_lookups(link, 1);
     if (item->value.size >= CLIENT_LARGE_MESSAGE)
         client_narrow_window(sender, item->value.size);
 }
@@ -112,7 +115,20 @@ static bool check_greeting(node_link *link, bytes reply, error *err)
                      version.text);
 }
 
+static size_t count_hits(bytes reply, size_t key_count)
+{
+    /* Both "EN" and "END". */
+    if (key_count == 1)
+        return !bytes_start_with(reply, BYTES("EN"));
+    size_t hits = 0;
+    for (memcached_value next; hits < key_count && memcached_first_value(reply, &next); hits++)
+        reply = bytes_after(reply, next.whole.size);
+    return hits;
+}
+
 const backend MEMCACHED_BACKEND = {
+    .is_error = memcached_is_error,
+    .count_hits = count_hits,
     .scan = memcached_scan,
     .write_error = memcached_write_error,
     .read_error = read_error,

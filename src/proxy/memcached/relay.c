@@ -3,9 +3,12 @@
 #include "protocol/memcached_binary.h"
 #include "protocol/memcached_text.h"
 #include "proxy/client.h"
+#include "proxy/pool.h"
 
 void relay_answer(client *sender, const memcached_request *parsed)
 {
+    sender->pool->meter.whole.refusals +=
+        parsed->style.binary ? parsed->status != 0 : memcached_is_error(parsed->answer);
     if (parsed->style.binary) {
         binary_write_answer(request_answer_now(sender), parsed->style, parsed->status,
                             parsed->answer);

@@ -34,6 +34,7 @@ static void write_key(gather *whole, size_t index, const item_command *verb, byt
         part->output = link_output(link);
         buffer_append(part->output, (bytes){verb->line, verb->size});
         gather_expect(whole, index, link);
+        link_note_lookups(link, part->key_count);
     }
     buffer_append(part->output, BYTES(" "));
     buffer_append(part->output, key);

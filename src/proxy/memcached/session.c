@@ -89,6 +89,18 @@ static verdict pass_gate(client *sender, memcached_request *parsed)
     return outcome;
 }
 
+static void act_and_count(client *sender, memcached_request *parsed)
+{
+    meter *gauge = &sender->pool->meter;
+    const key_list *keys = &parsed->keys;
+    gauge->whole.requests++;
+    if (hot_keys_is_due(&gauge->hot))
+        hot_keys_sample(&gauge->hot, keys->keys, keys->count, loop_now(sender->pool->loop));
+    meter_begin_command(gauge, parsed->name, keys->count > 0 ? keys->keys[0] : BYTES(""));
+    act(sender, parsed);
+    meter_end_command(gauge);
+}
+
 static void drop_input(memcached_session *self, size_t count)
 {
     buffer *in = &self->client.stream.in;
@@ -120,7 +132,7 @@ static bool take(client *base)
 
     if (base->pool->gated && pass_gate(base, parsed) == GATE_WAIT)
         return true;
-    act(base, parsed);
+    act_and_count(base, parsed);
     drop_input(self, parsed->consumed);
     return true;
 }

@@ -119,7 +119,19 @@ static bool check_greeting(node_link *link, bytes reply, error *err)
     return error_set(err, "refused the connection: %s", bytes_printable(text).text);
 }
 
+static size_t count_hits(bytes reply, size_t key_count)
+{
+    if (reply.data[0] != '*')
+        return !resp_is_null(reply);
+    size_t hits = 0;
+    for (bytes rest = resp_elements(reply, NULL); rest.size > 0 && key_count > 0; key_count--)
+        hits += !resp_is_null(key_count == 1 ? rest : resp_next(&rest));
+    return hits;
+}
+
 const backend REDIS_BACKEND = {
+    .is_error = resp_is_error,
+    .count_hits = count_hits,
     .scan = resp_scan,
     .write_error = redis_write_error,
     .read_error = read_error,

@@ -9,6 +9,7 @@ void call_fail(call *self, const char *format, ...)
     va_start(args, format);
     resp_vwrite_error(call_answer(self), format, args);
     va_end(args);
+    self->pool->meter.whole.refusals++;
 }
 
 void call_fail_arity(call *self)
@@ -20,6 +21,7 @@ void call_fail_cross_node(call *self)
 {
     if (self->recording)
         execution_note_crossing(self->recording);
+    self->pool->meter.whole.refusals++;
     redis_write_cross_node(call_answer(self), self->pool);
 }
 
@@ -78,6 +80,8 @@ void call_forward(call *self, node *target)
         buffer_append(link_output(link), encoded);
     }
     link_expect(link, request_relay, request_begin(self->client), 0);
+    if (self->command->flags & COMMAND_LOOKUP)
+        link_note_lookups(link, 1);
 }
 
 void call_forward_home(call *self)

@@ -2,6 +2,7 @@
 
 #include "proxy/redis/gating.h"
 #include "proxy/redis/learn.h"
+#include "proxy/redis/metering.h"
 #include "proxy/redis/routes.h"
 #include "proxy/redis/transaction.h"
 #include "proxy/redis/watch.h"
@@ -134,9 +135,12 @@ void dispatch(call *self)
     self->session->last_command = self->command;
     const route *way = self->pool->backend->route_of(self->command);
     error why;
-    if (!is_admitted(self, way, &why))
+    if (!is_admitted(self, way, &why)) {
         reject(self, &why);
-    else if (self->session->transaction && way->in_multi != MULTI_IMMEDIATE)
+        return;
+    }
+    metering_begin(self);
+    if (self->session->transaction && way->in_multi != MULTI_IMMEDIATE)
         transaction_queue(self, way);
     else if (!self->pool->gated || gating_admit(self))
         way->handler(self);

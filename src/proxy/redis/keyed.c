@@ -87,6 +87,8 @@ static void split(call *self, size_t stride, gather_merge *merge)
         resp_write_array(part->output, 1 + part->key_count * stride);
         resp_write_bulk(part->output, self->args[0]);
         gather_expect(whole, i, link);
+        if (self->command->flags & COMMAND_LOOKUP)
+            link_note_lookups(link, part->key_count);
     }
     for (size_t i = 0; i < key_count; i++)
         buffer_append(whole->parts[whole->key_parts[i]].output,

@@ -35,10 +35,14 @@ void ring_help(call *self)
 {
     static const char *const lines[] = {
         "RING <subcommand> [<arg> ...]. Subcommands are:",
+        "HOTKEYS [<count>]",
+        "    The keys that were asked for most in the last minute, from a sample.",
         "LOCATE <key>",
         "    The name of the node that owns <key>.",
         "NODES",
         "    The name, address, weight and state of each node, and the cause of that state.",
+        "SLOWLOG [<count>]",
+        "    The latest requests that took slow_threshold or longer.",
     };
     buffer *out = call_answer(self);
     resp_write_array(out, COUNT_OF(lines));

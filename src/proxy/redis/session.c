@@ -42,10 +42,13 @@ static bool take(client *base)
 
     call current = call_of(self, parsed);
     current.source = parsed->encoded.data == buffer_bytes(in).data ? in : NULL;
+    size_t unread = buffer_size(in);
     if (parsed->count > 0)
         dispatch(&current);
     if (!current.leave_input)
         buffer_consume(in, parsed->consumed);
+    meter_end_command(&base->pool->meter);
+    base->pool->meter.whole.requests += parsed->count > 0 && buffer_size(in) < unread;
     return true;
 }
 
