@@ -3,6 +3,7 @@
 #include "base/memory.h"
 
 #include <malloc.h>
+#include <stdatomic.h>
 #include <stdio.h>
 
 #ifdef __SANITIZE_ADDRESS__
@@ -30,6 +31,29 @@ typedef struct cached_block {
 static _Thread_local cached_block *cache[LARGEST_CACHED_SHIFT + 1];
 static _Thread_local size_t cached_bytes;
 
+/* Changes only when a block is allocated or freed, which the cache makes rare. */
+static atomic_size_t memory_used;
+
+size_t buffer_memory_used(void)
+{
+    return atomic_load_explicit(&memory_used, memory_order_relaxed);
+}
+
+/* `block` may be NULL. Unless `must`, returns NULL if there is no memory. */
+static char *resize_block(char *block, size_t from, size_t to, bool must)
+{
+    char *resized = must ? memory_resize(block, to, 1) : realloc(block, to);
+    if (resized)
+        atomic_fetch_add_explicit(&memory_used, to - from, memory_order_relaxed);
+    return resized;
+}
+
+static void free_block(void *block, size_t capacity)
+{
+    free(block);
+    atomic_fetch_sub_explicit(&memory_used, capacity, memory_order_relaxed);
+}
+
 static size_t capacity_for(size_t size)
 {
     if (size <= 1 << SMALLEST_SHIFT)
@@ -37,11 +61,11 @@ static size_t capacity_for(size_t size)
     return (size_t)2 << (63 - __builtin_clzll(size - 1));
 }
 
-static char *take_block(size_t capacity)
+static char *take_block(size_t capacity, bool must)
 {
     int shift = __builtin_ctzll(capacity);
     if (capacity > LARGEST_CACHED || !cache[shift])
-        return memory_resize(NULL, capacity, 1);
+        return resize_block(NULL, 0, capacity, must);
     cached_block *block = cache[shift];
     ASAN_UNPOISON_MEMORY_REGION(block, capacity);
     cache[shift] = block->next;
@@ -52,7 +76,7 @@ static char *take_block(size_t capacity)
 static void give_back_block(void *memory, size_t capacity)
 {
     if (capacity > LARGEST_CACHED || cached_bytes + capacity > CACHE_LIMIT) {
-        free(memory);
+        free_block(memory, capacity);
         return;
     }
     int shift = __builtin_ctzll(capacity);
@@ -68,7 +92,7 @@ void buffer_cache_clear(void)
     bool after_burst = cached_bytes > WORTH_SHRINKING;
     for (int shift = SMALLEST_SHIFT; shift <= LARGEST_CACHED_SHIFT; shift++)
         while (cache[shift])
-            free(take_block((size_t)1 << shift));
+            free_block(take_block((size_t)1 << shift, true), (size_t)1 << shift);
 #ifdef __GLIBC__
     /* By itself, it gives back only what lies at the end of a heap. */
     if (after_burst)
@@ -85,16 +109,19 @@ void buffer_deinit(buffer *self)
     *self = (buffer){0};
 }
 
-static void change_block(buffer *self, size_t capacity)
+static bool change_block(buffer *self, size_t capacity, bool must)
 {
-    buffer next = {.block = take_block(capacity), .end = buffer_size(self), .capacity = capacity};
+    buffer next = {take_block(capacity, must), 0, buffer_size(self), capacity};
+    if (!next.block)
+        return false;
     if (self->block)
         memcpy(next.block, self->block + self->start, next.end);
     buffer_deinit(self);
     *self = next;
+    return true;
 }
 
-void buffer_grow(buffer *self, size_t room)
+static inline bool grow(buffer *self, size_t room, bool must)
 {
     size_t size = buffer_size(self);
     /* Sliding is paid for by the bytes consumed before it, which keeps appending linear. */
@@ -102,13 +129,29 @@ void buffer_grow(buffer *self, size_t room)
         memcpy(self->block, self->block + self->start, size);
         self->start = 0;
         self->end = size;
-    } else if (self->block && self->capacity > LARGEST_CACHED && self->start < size) {
-        /* The allocator remaps a block this large without copying it. */
-        self->capacity = capacity_for(self->end + room);
-        self->block = memory_resize(self->block, self->capacity, 1);
-    } else {
-        change_block(self, capacity_for(size + (room > size ? room : size)));
+        return true;
     }
+    if (!self->block || self->capacity <= LARGEST_CACHED || self->start >= size)
+        return change_block(self, capacity_for(size + (room > size ? room : size)), must);
+
+    /* The allocator remaps a block this large without copying it. */
+    size_t capacity = capacity_for(self->end + room);
+    char *block = resize_block(self->block, self->capacity, capacity, must);
+    if (block)
+        *self = (buffer){block, self->start, self->end, capacity};
+    return block != NULL;
+}
+
+void buffer_grow(buffer *self, size_t room)
+{
+    grow(self, room, true);
+}
+
+bool buffer_try_reserve(buffer *self, size_t room)
+{
+    /* Without a block of ordinary size the process cannot go on anyway. */
+    return (self->block && self->capacity - self->end >= room) ||
+           grow(self, room, buffer_size(self) <= WORTH_SHRINKING);
 }
 
 void buffer_shrink(buffer *self)
@@ -117,7 +160,7 @@ void buffer_shrink(buffer *self)
     if (size == 0)
         buffer_deinit(self);
     else if (self->capacity > WORTH_SHRINKING && size < self->capacity / 16)
-        change_block(self, capacity_for(2 * size));
+        change_block(self, capacity_for(2 * size), false);
 }
 
 void buffer_transfer(buffer *self, buffer *from, size_t count)

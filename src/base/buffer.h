@@ -38,6 +38,9 @@ static inline char *buffer_reserve(buffer *self, size_t room)
     return self->block + self->end;
 }
 
+/* For a buffer whose size a peer decides: false, and no change, if it is large and cannot grow. */
+bool buffer_try_reserve(buffer *self, size_t room);
+
 static inline void buffer_commit(buffer *self, size_t count)
 {
     self->end += count;
@@ -75,3 +78,6 @@ void buffer_shrink(buffer *self);
 
 /* Gives the calling thread's cached blocks back to the system. A thread calls it before it ends. */
 void buffer_cache_clear(void);
+
+/* The capacity of all blocks in the process, cached ones included. */
+size_t buffer_memory_used(void);

@@ -1,5 +1,6 @@
-/* Allocation that never returns NULL: the process ends, with a message, if memory runs out.
- * What input can make us allocate is bounded by settings instead. Release with free(). */
+/* Allocation that never returns NULL. If memory runs out it gives back the thread's cached blocks
+ * and tries again for a second, and only then ends the process, with a message. What input can make
+ * us allocate is bounded by settings instead. Release with free(). */
 #pragma once
 
 #include "base/bytes.h"

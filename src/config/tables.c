@@ -31,6 +31,10 @@ static const setting proxy_rows[] = {
     {"max_clients", &type_number, PROXY(max_clients), "20000", RANGE(1, 10000000),
      .help = "Client connections, over all pools. Lowered, with a warning, to fit the limit on "
              "open files."},
+    {"max_buffer_memory", &type_size, PROXY(max_buffer_memory), "0", RANGE(0, TIB),
+     .help = "The buffers of all connections together. Over this, the client that holds most is "
+             "closed, and then the next. 0 is half of the memory that the process may have. A "
+             "buffer counts with its capacity, which is up to twice its contents."},
     {"io_uring", &type_choice, PROXY(io_uring), "auto", CHOICES("off", "auto"),
      .needs_restart = true,
      .help = "`auto` batches reads and writes through io_uring where the kernel allows it."},

@@ -36,6 +36,8 @@ static void on_after_wait(uv_check_t *handle)
     io_loop *self = CONTAINER_OF(handle, io_loop, after_wait);
     stream_read_all(self);
     finish_turn(self);
+    if (self->after_turn)
+        self->after_turn(self);
 }
 
 static void on_tidy(uv_timer_t *handle)

@@ -23,7 +23,8 @@ typedef struct io_loop {
     batch *batch;
     list readable, unwritten; /* streams */
     list tasks;
-    uint64_t clock; /* 0 until this turn has asked for it */
+    uint64_t clock;                           /* 0 until this turn has asked for it */
+    void (*after_turn)(struct io_loop *self); /* may be set by the owner */
 
     uv_async_t doorbell;
     uv_mutex_t mail_lock;

@@ -59,6 +59,11 @@ static void on_poll(uv_poll_t *handle, int status, int events)
         finish_connecting(self);
         return;
     }
+    if (events & UV_READABLE && self->in.block &&
+        !buffer_try_reserve(&self->in, self->read_size / 2)) {
+        self->events->on_end(self, ENOMEM);
+        return;
+    }
     if (events & UV_READABLE)
         list_push(&self->loop->readable, &self->readable);
     if (events & UV_WRITABLE)

@@ -77,3 +77,10 @@ static inline size_t client_unsent_bytes(const client *self)
 {
     return buffer_size(&self->stream.out) + self->held_bytes;
 }
+
+/* The memory that closing the client would give back. */
+static inline size_t client_buffered_bytes(const client *self)
+{
+    return self->stream.in.capacity + self->stream.out.capacity + self->held_bytes +
+           (self->dialect->kept_bytes ? self->dialect->kept_bytes(self) : 0);
+}

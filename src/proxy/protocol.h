@@ -30,6 +30,8 @@ typedef struct dialect {
 
     /* The rest may be NULL. */
     void (*on_open)(client *self);
+    /* What it keeps for the client besides its input and its replies. */
+    size_t (*kept_bytes)(const client *self);
     /* The pool has a new topology. */
     void (*on_reroute)(client *self);
     /* No more input will be accepted: whatever waits without end must stop. */

@@ -176,7 +176,8 @@ static inline void pass_on_finished(client *owner)
 static inline void account_for_reply(client *owner, size_t size)
 {
     const pool_config *settings = owner->pool->config;
-    if (owner->window < settings->max_in_flight)
+    /* Only a window that is being used has shown that it can be wider. */
+    if (owner->window < settings->max_in_flight && 2 * owner->in_flight >= owner->window)
         owner->window++;
     if (size >= CLIENT_LARGE_MESSAGE)
         client_narrow_window(owner, size);

@@ -2,7 +2,10 @@
 
 #include "proxy/pool.h"
 #include "proxy/request.h"
+#include "proxy/shedding.h"
 #include "proxy/worker_group.h"
+
+#include <sys/resource.h>
 
 pool *worker_find_pool(worker *self, const char *name)
 {
@@ -14,8 +17,30 @@ pool *worker_find_pool(worker *self, const char *name)
     return NULL;
 }
 
+/* Half of what the machine, the control group and the limits on the process allow. */
+static size_t automatic_buffer_limit(void)
+{
+    uint64_t most = uv_get_total_memory();
+    uint64_t constrained = uv_get_constrained_memory();
+    most = constrained > 0 && constrained < most ? constrained : most;
+    static const int resources[] = {RLIMIT_AS, RLIMIT_DATA};
+    for (size_t i = 0; i < COUNT_OF(resources); i++) {
+        struct rlimit limit;
+        if (getrlimit(resources[i], &limit) == 0 && limit.rlim_cur < most)
+            most = limit.rlim_cur;
+    }
+    return most > 0 ? most / 2 : SIZE_MAX;
+}
+
+static void after_turn(io_loop *loop)
+{
+    shedding_check(CONTAINER_OF(loop, worker, loop));
+}
+
 void worker_adopt(worker *self, topology *next)
 {
+    uint64_t limit = next->config->max_buffer_memory;
+    self->buffer_limit = limit ? limit : self->automatic_limit;
     LIST_EACH (at, &self->pools) {
         pool *current = CONTAINER_OF(at, pool, in_worker);
         const topology_pool *entry = topology_find_pool(next, current->config->name);
@@ -76,6 +101,8 @@ bool worker_init(worker *self, worker_group *group, size_t index, bool try_io_ur
     list_init(&self->pools);
     if (!loop_init(&self->loop, try_io_uring, err))
         return false;
+    self->buffer_limit = self->automatic_limit = automatic_buffer_limit();
+    self->loop.after_turn = after_turn;
     int status = uv_thread_create(&self->thread, run, self);
     if (status == 0)
         return true;

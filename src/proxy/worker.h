@@ -12,6 +12,7 @@ struct worker {
     uv_thread_t thread;
     list pools; /* those that are not leaving */
     size_t holds;
+    size_t buffer_limit, automatic_limit; /* of the whole process */
     task leave;
     atomic_size_t client_count; /* raised by the thread that accepts */
     atomic_size_t blocked_count;

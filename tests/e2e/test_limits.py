@@ -168,3 +168,22 @@ def test_max_clients_is_lowered_to_fit_the_descriptor_limit(make_proxy):
     with pytest.raises(Closed):
         last.read()
     assert first.call("SET", "k", 1) == "OK"
+
+
+@pytest.mark.threads
+def test_over_max_buffer_memory_the_client_that_holds_most_is_closed_first(start_proxy):
+    """The three buffers come to at most 8, 64 and 32 MiB, so only all together are too much."""
+    proxy = start_proxy(1, threads=2, proxy={"max_buffer_memory": "90MiB"})
+    value = b"v" * (61 * MIB)
+    command = encode("ECHO", value)
+    modest, greedy, last = proxy.client(), proxy.client(), proxy.client()
+    modest.write(encode("ECHO", value[:3 * MIB])[:-1])
+    greedy.write(command[:60 * MIB])
+    assert "max_buffer_memory" not in proxy.log
+    last.write(command[:20 * MIB])
+
+    assert greedy.read_to_end() == b""
+    modest.write(b"\n")
+    assert modest.read() == value[:3 * MIB]
+    assert not last.has_input()
+    assert proxy.log.count("exceed max_buffer_memory") == 1

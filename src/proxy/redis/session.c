@@ -68,6 +68,11 @@ static void on_open(client *base)
     session_reset((session *)base);
 }
 
+static size_t kept_bytes(const client *base)
+{
+    return transaction_size((const session *)base);
+}
+
 static void on_reroute(client *base)
 {
     session *self = (session *)base;
@@ -101,6 +106,7 @@ const dialect REDIS_DIALECT = {
     .take = take,
     .write_error = redis_write_error,
     .on_open = on_open,
+    .kept_bytes = kept_bytes,
     .on_reroute = on_reroute,
     .on_ending = on_ending,
     .on_close = on_close,

@@ -48,6 +48,11 @@ void transaction_discard(session *owner)
     owner->transaction = NULL;
 }
 
+size_t transaction_size(const session *owner)
+{
+    return owner->transaction ? owner->transaction->commands.capacity : 0;
+}
+
 int64_t transaction_length(const session *owner)
 {
     return owner->transaction ? (int64_t)owner->transaction->count : -1;

@@ -16,6 +16,9 @@ void transaction_discard(session *owner);
 /* Dooms the session's transaction, and has EXEC name the cause. */
 void transaction_refuse(session *owner, bytes cause);
 
+/* The memory that the queued commands take. */
+size_t transaction_size(const session *owner);
+
 /* The number of queued commands, or -1 outside a transaction. */
 int64_t transaction_length(const session *owner);
 

@@ -1,0 +1,8 @@
+/* Keeps the buffers of the whole process under max_buffer_memory, by closing the client that holds
+ * most, on whichever worker it is, and then the next. */
+#pragma once
+
+#include "proxy/worker.h"
+
+/* Costs two loads unless the limit is exceeded. Call it once a turn. */
+void shedding_check(worker *self);
