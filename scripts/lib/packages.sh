@@ -2,7 +2,7 @@
 # The Debian 12 packages that each job needs, and how they are installed.
 
 BUILD_PACKAGES=(gcc libc6-dev cmake ninja-build pkgconf libuv1-dev libxxhash-dev libhiredis-dev
-    libinih-dev libssl-dev zlib1g-dev libjansson-dev libyaml-dev liburing-dev)
+    libinih-dev libssl-dev zlib1g-dev libjansson-dev libyaml-dev liburing-dev libsystemd-dev)
 DEMO_PACKAGES=("${BUILD_PACKAGES[@]}" python3 redis-server redis-tools memcached)
 UNIT_TEST_PACKAGES=("${BUILD_PACKAGES[@]}" libcriterion-dev)
 CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-redis python3-celery
@@ -11,7 +11,7 @@ CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-red
 # A Node.js from elsewhere brings its own npm, and conflicts with Debian's.
 command -v npm >/dev/null || CLIENT_PACKAGES+=(nodejs npm)
 TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${CLIENT_PACKAGES[@]}" nutcracker
-    python3-pytest python3-pytest-xdist python3-pytest-timeout)
+    python3-pytest python3-pytest-xdist python3-pytest-timeout systemd)
 LINT_PACKAGES=("${UNIT_TEST_PACKAGES[@]}" clang-format clang-tidy flake8 mypy shellcheck
     python3-pytest)
 

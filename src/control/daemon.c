@@ -3,6 +3,7 @@
 #include "control/control_socket.h"
 #include "control/descriptors.h"
 #include "control/reloader.h"
+#include "control/service.h"
 
 #include <signal.h>
 #include <stdio.h>
@@ -57,6 +58,7 @@ static void on_reloader_stopped(void *context)
 static void stop(proxy_daemon *self)
 {
     self->stopping = true;
+    service_stopping();
     control_socket_destroy(self->control);
     reloader_stop(self->reloader, on_reloader_stopped, self);
 }
@@ -102,6 +104,7 @@ static bool start(proxy_daemon *self, const config *settings, error *err)
         self->signals[i].data = self;
         uv_signal_start(&self->signals[i], on_signal, SIGNALS[i]);
     }
+    service_starting(&self->loop);
     self->reloader = reloader_create(&self->loop, self->workers, settings, on_start, self);
     return true;
 }

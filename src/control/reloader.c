@@ -4,6 +4,7 @@
 #include "control/discovery.h"
 #include "control/listeners.h"
 #include "control/movement.h"
+#include "control/service.h"
 #include "control/stewards.h"
 
 #include <inttypes.h>
@@ -75,6 +76,8 @@ static void end_change(reloader *self)
     self->phase = PHASE_IDLE;
     uv_timer_stop(&self->patience);
     worker_group_set_status(self->workers, &self->status);
+    if (reloader_settings(self))
+        service_ready(&self->status);
     if (self->stopping)
         notify_if_stopped(self);
     else if (!self->running)
@@ -357,6 +360,7 @@ static void start_next_change(reloader *self)
     for (list_node *next; (next = list_pop(&self->later_wishes));)
         list_push(&self->wishes, next);
     self->phase = PHASE_READING;
+    service_reloading();
     uv_queue_work(&self->loop->uv, &self->reading, read_file, on_file_read);
 }
 

@@ -20,7 +20,14 @@ struct listener {
     bool starved;
     listener_callback *on_connection;
     void *context;
+
+    bool owns_file;
+    bool spare;
+    list_node in_inherited;
 };
+
+/* Descriptors are the process's, and so is this. */
+static list inherited = {{&inherited.head, &inherited.head}};
 
 static bool is_abandoned_socket(const address *name, const endpoint *where)
 {
@@ -57,18 +64,73 @@ static int bind_and_listen(const address *name, const endpoint *where)
     return -cause;
 }
 
-listener *listener_create(io_loop *loop, const address *name, const endpoint *where, error *err)
+static listener *wrap(io_loop *loop, const address *name, int fd)
 {
-    int fd = bind_and_listen(name, where);
-    if (fd < 0) {
-        error_set(err, "cannot listen on %s: %s", name->text, strerror(-fd));
-        return NULL;
-    }
     listener *self = NEW(listener);
     self->fd = fd;
     self->name = *name;
     uv_poll_init_socket(&loop->uv, &self->poll, fd);
     uv_timer_init(&loop->uv, &self->retry);
+    return self;
+}
+
+static void stop(listener *self)
+{
+    uv_timer_stop(&self->retry);
+    uv_poll_stop(&self->poll);
+    self->on_connection = NULL;
+}
+
+/* Paths are compared as files, since /var/run/x and /run/x are one socket. */
+static bool is_bound_to(const listener *self, const endpoint *where)
+{
+    address wanted;
+    address_from_endpoint(&wanted, where);
+    if (wanted.kind != ADDRESS_PATH || self->name.kind != ADDRESS_PATH)
+        return address_equal(&self->name, &wanted);
+    struct stat ours;
+    struct stat theirs;
+    return stat(self->name.host, &ours) == 0 && stat(wanted.host, &theirs) == 0 &&
+           ours.st_dev == theirs.st_dev && ours.st_ino == theirs.st_ino;
+}
+
+static listener *take_spare(const endpoint *where)
+{
+    LIST_EACH (at, &inherited) {
+        listener *each = CONTAINER_OF(at, listener, in_inherited);
+        if (each->spare && is_bound_to(each, where)) {
+            stop(each);
+            each->spare = false;
+            return each;
+        }
+    }
+    return NULL;
+}
+
+static void explain_failure(const address *name, int cause, error *err)
+{
+    error_set(err, "%s", strerror(cause));
+    LIST_EACH (at, &inherited) {
+        const address *passed = &CONTAINER_OF(at, listener, in_inherited)->name;
+        if (cause == EADDRINUSE && name->port != 0 && passed->port == name->port)
+            error_set(err, "the socket unit has the port as %s; write the same address in both",
+                      passed->text);
+    }
+    error_prefix(err, "cannot listen on %s: ", name->text);
+}
+
+listener *listener_create(io_loop *loop, const address *name, const endpoint *where, error *err)
+{
+    listener *self = take_spare(where);
+    if (self)
+        return self;
+    int fd = bind_and_listen(name, where);
+    if (fd < 0) {
+        explain_failure(name, -fd, err);
+        return NULL;
+    }
+    self = wrap(loop, name, fd);
+    self->owns_file = name->kind == ADDRESS_PATH;
     return self;
 }
 
@@ -129,9 +191,51 @@ static void on_poll_closed(uv_handle_t *handle)
 
 void listener_destroy(listener *self)
 {
-    uv_timer_stop(&self->retry);
+    stop(self);
+    self->spare = list_is_linked(&self->in_inherited);
+    if (self->spare)
+        return;
     uv_close((uv_handle_t *)&self->poll, on_poll_closed);
     close(self->fd);
-    if (self->name.kind == ADDRESS_PATH)
+    if (self->owns_file)
         unlink(self->name.host);
+}
+
+void listener_inherit(io_loop *loop, int fd)
+{
+    endpoint where = {.size = sizeof where.storage};
+    (void)getsockname(fd, (struct sockaddr *)&where.storage, &where.size);
+    address name;
+    address_from_endpoint(&name, &where);
+    listener *self = wrap(loop, &name, fd);
+    self->spare = true;
+    list_push(&inherited, &self->in_inherited);
+}
+
+static void refuse(void *context, int fd)
+{
+    (void)context;
+    close(fd);
+}
+
+void listener_refuse_at_spares(void)
+{
+    LIST_EACH (at, &inherited) {
+        listener *each = CONTAINER_OF(at, listener, in_inherited);
+        if (!each->spare || each->on_connection)
+            continue;
+        log_warning("the socket unit listens on %s, but the configuration does not: connections "
+                    "there are closed",
+                    each->name.text);
+        listener_start(each, refuse, NULL);
+    }
+}
+
+void listener_disinherit(void)
+{
+    for (list_node *next; (next = list_pop(&inherited));) {
+        listener *each = CONTAINER_OF(next, listener, in_inherited);
+        if (each->spare)
+            listener_destroy(each);
+    }
 }
