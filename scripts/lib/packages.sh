@@ -2,7 +2,7 @@
 # The Debian 12 packages that each job needs, and how they are installed.
 
 BUILD_PACKAGES=(gcc libc6-dev cmake ninja-build pkgconf libuv1-dev libxxhash-dev libhiredis-dev
-    libinih-dev libssl-dev zlib1g-dev libjansson-dev libyaml-dev liburing-dev libsystemd-dev)
+    libinih-dev libssl-dev zlib1g-dev libjansson-dev libyaml-dev libmicrohttpd-dev liburing-dev libsystemd-dev)
 DEMO_PACKAGES=("${BUILD_PACKAGES[@]}" python3 redis-server redis-tools memcached)
 UNIT_TEST_PACKAGES=("${BUILD_PACKAGES[@]}" libcriterion-dev)
 CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-redis python3-celery
@@ -16,7 +16,7 @@ LINT_PACKAGES=("${UNIT_TEST_PACKAGES[@]}" clang-format clang-tidy flake8 mypy sh
     python3-pytest)
 
 # These come with a service of the same name. The scripts start their own servers instead.
-SERVICE_PACKAGES=(redis-server memcached nutcracker)
+SERVICE_PACKAGES=(redis-server memcached nutcracker prometheus)
 
 as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi

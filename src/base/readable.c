@@ -29,6 +29,18 @@ void readable_append(buffer *out, bytes source)
     }
 }
 
+static int append_piece(const char *piece, size_t size, void *out)
+{
+    buffer_append(out, (bytes){piece, size});
+    return 0;
+}
+
+void readable_append_json(buffer *out, const json_t *value)
+{
+    json_dump_callback(value, append_piece, out, JSON_COMPACT | JSON_REAL_PRECISION(15));
+    buffer_append(out, BYTES("\n"));
+}
+
 json_t *readable_json(bytes source)
 {
     buffer text = {0};

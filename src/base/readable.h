@@ -11,6 +11,9 @@ size_t readable_measure(bytes rest);
 
 void readable_append(buffer *out, bytes source);
 
+/* As one line, with its line end. */
+void readable_append_json(buffer *out, const json_t *value);
+
 /* A new JSON string. */
 json_t *readable_json(bytes source);
 

@@ -1,9 +1,11 @@
+#include "admin/admin.h"
 #include "cli/command.h"
 #include "control/daemon.h"
 
 static int run(const arguments *given)
 {
-    return daemon_run(&(daemon_options){cli_config_path(given), given->options[OPTION_SOCKET]});
+    return daemon_run(
+        &(daemon_options){cli_config_path(given), given->options[OPTION_SOCKET], &admin_guest});
 }
 
 const subcommand cli_serve = {

@@ -13,7 +13,8 @@
 typedef uint64_t duration;
 
 enum {
-    CONFIG_MAX_COPIES = 8
+    CONFIG_MAX_COPIES = 8,
+    CONFIG_ADMIN_CONNECTIONS = 64,
 };
 
 /* What becomes of the keys that a node has when it joins a pool with handover. */

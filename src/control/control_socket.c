@@ -35,21 +35,12 @@ static void hang_up(caller *self)
     stream_close(&self->stream);
 }
 
-static int append_piece(const char *piece, size_t size, void *out)
-{
-    buffer_append(out, (bytes){piece, size});
-    return 0;
-}
-
 /* Takes over `message`. */
 static void answer(caller *self, json_t *message)
 {
     self->waiting = false;
-    if (!self->stream.closing) {
-        buffer *out = stream_output(&self->stream);
-        json_dump_callback(message, append_piece, out, JSON_COMPACT);
-        buffer_append(out, BYTES("\n"));
-    }
+    if (!self->stream.closing)
+        readable_append_json(stream_output(&self->stream), message);
     json_decref(message);
     if (self->closed)
         free(self);

@@ -18,6 +18,7 @@ typedef struct proxy_daemon {
     worker_group *workers;
     reloader *reloader;
     control_socket *control;
+    void *guest;
     bool stopping;
     int exit_status;
 } proxy_daemon;
@@ -35,6 +36,8 @@ static void hold_signals(bool held)
 static void on_drained(void *context)
 {
     proxy_daemon *self = context;
+    if (self->guest)
+        self->options->guest->stop(self->guest);
     worker_group_destroy(self->workers);
     log_info("stopped");
     /* An orderly exit would wait for as long as a silent name server makes it. */
@@ -106,6 +109,10 @@ static bool start(proxy_daemon *self, const config *settings, error *err)
     }
     service_starting(&self->loop);
     self->reloader = reloader_create(&self->loop, self->workers, settings, on_start, self);
+    if (!self->options->guest->start(&self->guest, &self->loop, self->reloader, settings, err)) {
+        log_error("%s", err->message);
+        on_start(self, false);
+    }
     return true;
 }
 

@@ -5,6 +5,7 @@
 enum {
     FOR_THE_PROCESS = 24,
     FOR_A_WORKER = 4,
+    FOR_ADMIN = CONFIG_ADMIN_CONNECTIONS + 4,
     /* Both protocol versions. Other databases and borrowed links come out of what is spare. */
     FOR_A_NODE = 2,
 };
@@ -21,6 +22,8 @@ void descriptors_raise_limit(void)
 uint64_t descriptors_client_limit(const config *settings, size_t worker_count)
 {
     uint64_t reserved = FOR_THE_PROCESS + FOR_A_WORKER * worker_count;
+    if (settings->admin)
+        reserved += FOR_ADMIN;
     for (size_t i = 0; i < settings->pool_count; i++)
         reserved += settings->pools[i].listen_count +
                     FOR_A_NODE * worker_count * settings->pools[i].node_count;

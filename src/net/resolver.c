@@ -164,17 +164,39 @@ static void on_answer(uv_getaddrinfo_t *lookup, int status, struct addrinfo *ans
     self->owner->on_change(self->owner->context);
 }
 
+/* Without `done`, it blocks. */
+static int ask(uv_loop_t *loop, uv_getaddrinfo_t *lookup, const address *name,
+               uv_getaddrinfo_cb done)
+{
+    char port[sizeof "65535"];
+    snprintf(port, sizeof port, "%u", name->port);
+    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    return uv_getaddrinfo(loop, lookup, done, name->host, port, &hints);
+}
+
 static void look_up(uv_timer_t *refresh)
 {
     followed_name *self = CONTAINER_OF(refresh, followed_name, refresh);
-    char port[sizeof "65535"];
-    snprintf(port, sizeof port, "%u", self->name.port);
-    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
     self->looking = true;
-    int status =
-        uv_getaddrinfo(refresh->loop, &self->lookup, on_answer, self->name.host, port, &hints);
+    int status = ask(refresh->loop, &self->lookup, &self->name, on_answer);
     if (status != 0)
         on_answer(&self->lookup, status, NULL);
+}
+
+resolution resolver_look_up_now(io_loop *loop, const address *name)
+{
+    resolution found = {.count = 1};
+    if (address_to_endpoint(name, &found.endpoints[0]))
+        return found;
+    uv_getaddrinfo_t lookup;
+    int status = ask(&loop->uv, &lookup, name, NULL);
+    if (status != 0)
+        return (resolution){.failure = uv_strerror(status)};
+    endpoint_set all = read_answer(lookup.addrinfo);
+    found = first_of(all);
+    free(all.items);
+    uv_freeaddrinfo(lookup.addrinfo);
+    return found;
 }
 
 bool resolver_get(resolver *self, const address *name, resolution *out)

@@ -17,6 +17,9 @@ typedef struct resolution {
 
 bool resolution_equal(const resolution *a, const resolution *b);
 
+/* Blocks until the name server answers, so it is only for the start. */
+resolution resolver_look_up_now(io_loop *loop, const address *name);
+
 typedef struct resolver resolver;
 
 /* Calls `on_change` when a name gets its first answer, good or bad, or a different one. */
