@@ -15,6 +15,7 @@ enum {
     BACKLOG = 1 << 20,
     LINGER_CHECK_MS = 10,
     LONGEST_LINGER_CHECK_MS = 1000,
+    QUIET_MS = 5000,
 };
 
 void client_close(client *self, const char *reason)
@@ -77,13 +78,22 @@ static void on_linger(uv_timer_t *timer)
     client_wake(self);
 }
 
+/* Its next write would fail, before it had read the replies that lie in its own kernel. */
+static bool may_write_again(const client *self)
+{
+    uint64_t now = loop_now(self->pool->loop);
+    return self->wrote_after_ending && now - self->active_at < QUIET_MS &&
+           (!self->lingering_since ||
+            now - self->lingering_since < self->pool->config->drain_timeout);
+}
+
 /* Closing while the peer still sends resets the connection, and the kernel drops the replies
  * that it had not yet delivered. So we wait for them. */
 static void close_once_delivered(client *self)
 {
     if (buffer_size(&self->stream.out) > 0)
         return;
-    if (self->stream.ended || stream_is_delivered(&self->stream)) {
+    if (self->stream.ended || (!may_write_again(self) && stream_is_delivered(&self->stream))) {
         client_close(self, "finished");
     } else if (!self->lingering_since) {
         stream_shut_down(&self->stream);
@@ -160,8 +170,10 @@ static void on_read(stream *socket)
 {
     client *self = CONTAINER_OF(socket, client, stream);
     self->active_at = loop_now(socket->loop);
-    if (self->ending)
+    if (self->ending) {
         socket->in.end = socket->in.start + self->accepted;
+        self->wrote_after_ending = true;
+    }
     client_serve(self);
 }
 

@@ -22,6 +22,7 @@ struct client {
     bool blocked;          /* a reply may take for ever, so only reading shows that it has left */
     bool ending;           /* input beyond `accepted` bytes is dropped */
     bool quitting;         /* all input is dropped */
+    bool wrote_after_ending;
     size_t accepted;
 
     uint64_t id;
