@@ -1,44 +1,121 @@
 """What differs between the kinds of node: how to fill them, load them and count their work."""
+import csv
 import subprocess
+from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Sequence
+from typing import Generic, Self, Sequence, TypeVar
 
-from harness import Address, Client, Memcached, MemcachedClient, Redis
+from harness import Address, Client, Memcached, MemcachedClient, Redis, free_address, wait_until
+from launch import WrongAnswers, find_program
 from rows import Row
 
-NODE_COUNT = 3
+Server = TypeVar("Server", Redis, Memcached)
 
 
-class RedisNodes:
-    def __init__(self, directory: Path) -> None:
-        self.nodes = [Redis(directory / f"redis{i}") for i in range(NODE_COUNT)]
+class Nodes(ABC, Generic[Server]):
+    """They run within a `with` statement."""
+    nodes: list[Server]
+
+    def __enter__(self) -> Self:
+        for node in self.nodes:
+            node.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for node in self.nodes:
+            node.kill()
+
+    @property
+    def addresses(self) -> list[Address]:
+        return [node.address for node in self.nodes]
+
+    def load(self, row: Row, address: Address, requests: int, timeout: float) -> dict[str, float]:
+        """Returns rps, p50_latency_ms and p99_latency_ms."""
+        run = subprocess.run([str(word) for word in self.load_command(row, address, requests)],
+                             capture_output=True, text=True, timeout=timeout)
+        if run.returncode != 0:
+            raise WrongAnswers(run.stderr.strip())
+        figures = next(csv.DictReader(run.stdout.splitlines()))
+        return {name: float(figures[name]) for name in ("rps", "p50_latency_ms", "p99_latency_ms")}
+
+    @abstractmethod
+    def fill(self, row: Row) -> None:
+        """Makes all reads hit, however a proxy places keys."""
+
+    @abstractmethod
+    def read(self, address: Address, key: str) -> object:
+        """The key's value, as the proxy at `address` gives it."""
+
+    @abstractmethod
+    def load_command(self, row: Row, address: Address, requests: int) -> Sequence[object]:
+        """It prints CSV, and fails at the first error reply or closed connection."""
+
+    @abstractmethod
+    def work_done(self, row: Row) -> list[int]:
+        """How many keys each node has written, or read and found."""
+
+
+class RedisNodes(Nodes[Redis]):
+    def __init__(self, directory: Path, count: int) -> None:
+        self.nodes = [Redis(directory / f"redis{i}") for i in range(count)]
 
     def fill(self, row: Row) -> None:
-        """Every node gets every key, so that all reads hit, however a proxy places keys."""
+        script = ("redis.call('FLUSHALL') for i = 0, ARGV[1] - 1 do "
+                  "redis.call('SET', string.format('key:%012d', i), ARGV[2]) end")
         for node in self.nodes:
-            with node.client() as client:
-                client.pipeline([("FLUSHALL",), *(("SET", key, row.value) for key in row.keys)])
+            node.call("EVAL", script, 0, row.key_count, row.value)
 
     def read(self, address: Address, key: str) -> object:
         with Client(address) as client:
             return client.call("GET", key)
 
     def load_command(self, row: Row, address: Address, requests: int) -> Sequence[object]:
-        """It prints CSV, and fails at the first error reply or closed connection."""
         return ["redis-benchmark", "--csv", "-h", address.host, "-p", address.port, "-n", requests,
                 "-c", row.clients, "-P", row.pipeline, "-r", row.key_count, *row.request]
 
     def work_done(self, row: Row) -> list[int]:
-        """How many keys each node has written, or read and found."""
         return [node.calls("set") if row.command == "SET" else
                 int(node.info("stats")["keyspace_hits"]) for node in self.nodes]
 
 
-class MemcachedNodes:
-    """The same methods."""
+class ClusterNodes(RedisNodes):
+    """A Redis Cluster of `count` primaries, and `spares` that have joined it but hold no slot."""
 
-    def __init__(self, directory: Path) -> None:
-        self.nodes = [Memcached(directory / f"memcached{i}") for i in range(NODE_COUNT)]
+    def __init__(self, directory: Path, count: int, spares: int = 0) -> None:
+        self._count = count
+        self._bus_ports = [free_address().port for _ in range(count + spares)]
+        self.nodes = [Redis(directory / f"cluster{port}", "--cluster-enabled", "yes",
+                            "--cluster-port", str(port)) for port in self._bus_ports]
+
+    def __enter__(self) -> Self:
+        super().__enter__()
+        edges = [16384 * i // self._count for i in range(self._count + 1)]
+        for node, first, beyond in zip(self.nodes, edges, edges[1:]):
+            node.call("CLUSTER", "ADDSLOTSRANGE", first, beyond - 1)
+        for i, node in enumerate(self.nodes):
+            node.call("CLUSTER", "SET-CONFIG-EPOCH", i + 1)
+        for i, node in enumerate(self.nodes):
+            for other, bus_port in zip(self.addresses[:i], self._bus_ports):
+                node.call("CLUSTER", "MEET", other.host, other.port, bus_port)
+        wait_until(lambda: all(b"cluster_state:ok" in node.call("CLUSTER", "INFO") and
+                               b"handshake" not in node.call("CLUSTER", "NODES")
+                               for node in self.nodes), "the cluster to form")
+        return self
+
+    def fill(self, row: Row) -> None:
+        """Each node is offered every key, and takes those of its own slots."""
+        script = ("for i = ARGV[1], ARGV[2] - 1 do "
+                  "redis.pcall('SET', string.format('key:%012d', i), ARGV[3]) end")
+        for node in self.nodes[:self._count]:
+            node.call("FLUSHALL")
+            for first in range(0, row.key_count, 10_000):
+                node.call("EVAL", script, 0, first, min(first + 10_000, row.key_count), row.value)
+
+
+class MemcachedNodes(Nodes[Memcached]):
+    def __init__(self, directory: Path, count: int) -> None:
+        find_program("memcached", "install Debian's memcached")
+        self.nodes = [Memcached(directory / f"memcached{i}") for i in range(count)]
         self._generator = directory / "memcached_load"
         subprocess.run(["cc", "-O2", "-o", self._generator,
                         Path(__file__).with_name("memcached_load.c")], check=True)
@@ -63,4 +140,5 @@ class MemcachedNodes:
                 for node in self.nodes]
 
 
-Nodes = RedisNodes | MemcachedNodes
+BACKENDS: dict[str, type[RedisNodes | MemcachedNodes]] = {
+    "redis": RedisNodes, "redis-cluster": ClusterNodes, "memcached": MemcachedNodes}

@@ -12,6 +12,7 @@ class Row:
     value_size: int = 64
     key_count: int = 10_000
     backend: str = "redis"  # and the protocol of the clients
+    node_count: int = 3
     length: int = 1  # a run lasts this many times the usual
 
     @property
@@ -31,6 +32,7 @@ class Row:
 
 ROWS = {
     "get": Row("GET", "GET"),
+    "set": Row("SET", "SET"),
     "get-pipelined": Row("GET, pipeline 32", "GET", pipeline=32),
     "set-pipelined": Row("SET, pipeline 32", "SET", pipeline=32),
     "mget": Row("MGET of 10, pipeline 8", "MGET", keys_a_request=10, pipeline=8),
@@ -39,6 +41,12 @@ ROWS = {
     "one-client": Row("GET, one client", "GET", clients=1),
     # Longer, so that connecting is a small part of it.
     "many-clients": Row("GET, 1,000 clients", "GET", clients=1000, length=3),
+    "cluster": Row("Cluster GET", "GET", backend="redis-cluster"),
+    "cluster-pipelined": Row("Cluster GET, pipeline 32", "GET", pipeline=32,
+                             backend="redis-cluster"),
+    # A client for each node, so that every node gets batches of the same size.
+    **{f"nodes-{count}": Row(f"GET, pipeline 32, {count} nodes", "GET", pipeline=32, clients=count,
+                             node_count=count) for count in (3, 30, 300)},
     "mc-get": Row("Memcached get", "get", backend="memcached"),
     "mc-get-pipelined": Row("Memcached get, pipeline 32", "get", pipeline=32, backend="memcached"),
     "mc-set-pipelined": Row("Memcached set, pipeline 32", "set", pipeline=32, backend="memcached"),

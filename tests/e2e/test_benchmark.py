@@ -6,22 +6,42 @@ from pathlib import Path
 
 import pytest
 
-BENCHMARK = Path(__file__).parents[1] / "bench" / "proxies"
+BENCHMARKS = Path(__file__).parents[1] / "bench"
+
+
+@pytest.fixture(autouse=True)
+def without_predixy(monkeypatch):
+    monkeypatch.delenv("PREDIXY", raising=False)
+
+
+def run_script(name, *arguments):
+    return subprocess.run([sys.executable, BENCHMARKS / name, *arguments], capture_output=True,
+                          text=True)
 
 
 def run_benchmark(*arguments):
-    command = [sys.executable, BENCHMARK, "--rounds=1", "--milliseconds=20", *arguments]
-    return subprocess.run(command, capture_output=True, text=True)
+    return run_script("proxies", "--rounds=1", "--milliseconds=20", *arguments)
 
 
-def test_the_table_has_a_line_for_each_proxy_and_row(binary, monkeypatch):
-    monkeypatch.delenv("PREDIXY", raising=False)
-    run = run_benchmark("--ringproxy", binary, "--baseline", binary, "--rows", "get", "mget",
-                        "mc-multiget")
+def cells_of(run):
+    """The lines of its tables, the first one's heading left out."""
     assert run.returncode == 0, run.stderr
-    table = [line.split("|") for line in run.stdout.splitlines() if line.startswith("|")][2:]
-    assert [cells[2].strip() for cells in table] == ["twemproxy", "baseline", "ringproxy"] * 3
-    assert all(float(cells[3]) > 0 for cells in table)
+    return [[cell.strip() for cell in line.split("|")[1:-1]]
+            for line in run.stdout.splitlines() if line.startswith("|")][2:]
+
+
+def test_the_table_has_a_line_for_each_proxy_and_row(binary):
+    table = cells_of(run_benchmark("--ringproxy", binary, "--baseline", binary, "--with-proxy",
+                                   "io_uring=off", "--rows", "mget", "mc-multiget", "cluster"))
+    ours = ["baseline", "ringproxy", "io_uring = off"]
+    assert [cells[1] for cells in table] == ["twemproxy", *ours, "twemproxy", *ours, *ours]
+    assert all(float(cells[2]) > 0 for cells in table)
+
+
+def test_the_memory_benchmark_fills_its_tables(binary):
+    table = cells_of(run_script("memory", "--ringproxy", binary, "--percent=1"))
+    assert [len(cells) for cells in table] == [3] * 3 + [6] * 9
+    assert all(float(cells[2]) > 0 for cells in table[:3])
 
 
 @pytest.mark.parametrize("edit, row, complaint", [
