@@ -39,7 +39,7 @@ endif()
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET
-  libuv libxxhash hiredis inih libcrypto zlib jansson yaml-0.1 libmicrohttpd)
+  libuv libxxhash hiredis inih libssl libcrypto zlib jansson yaml-0.1 libmicrohttpd)
 
 # Everything but main(), so that tests and benchmarks link the code that ships.
 file(GLOB_RECURSE SOURCES CONFIGURE_DEPENDS src/*.c)

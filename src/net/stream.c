@@ -10,6 +10,7 @@ enum {
     SMALLEST_READ = 16 << 10,
     LARGEST_READ = 512 << 10,
     LARGEST_WRITE = 4 << 20,
+    LARGEST_ENCRYPTION = 500 << 10, /* its records fit a block of 512 KiB */
     KEEPALIVE_IDLE_SECONDS = 60,
     KEEPALIVE_INTERVAL_SECONDS = 10,
 };
@@ -35,6 +36,45 @@ static int pending_error(const stream *self)
     return getsockopt(self->fd, SOL_SOCKET, SO_ERROR, &cause, &size) == 0 ? cause : errno;
 }
 
+static void report_end(stream *self, int cause)
+{
+    self->ended = true;
+    watch(self);
+    self->events->on_end(self, cause);
+}
+
+/* A server that leaves during the handshake was never connected. */
+static void report_end_of_records(stream *self)
+{
+    if (self->tls->established || !self->events->on_connected) {
+        report_end(self, 0);
+        return;
+    }
+    tls_fail(self->tls, "it closed the connection during the handshake");
+    report_end(self, EPROTO);
+}
+
+static void take_records(stream *self)
+{
+    tls_session *tls = self->tls;
+    bool was_established = tls->established;
+    size_t before = buffer_size(&self->in);
+    tls_decrypt(tls, &self->in);
+    if (buffer_size(&tls->unsent) > 0 || tls->established != was_established)
+        list_push(&self->loop->unwritten, &self->unwritten);
+
+    if (tls->established != was_established && self->events->on_connected)
+        self->events->on_connected(self);
+    if (!self->closing && buffer_size(&self->in) > before)
+        self->events->on_read(self);
+    if (self->closing)
+        return;
+    if (tls->failure)
+        self->events->on_end(self, EPROTO); /* not `ended`: the peer may well go on */
+    else if (tls->ended)
+        report_end_of_records(self);
+}
+
 static void finish_connecting(stream *self)
 {
     int cause = pending_error(self);
@@ -44,7 +84,10 @@ static void finish_connecting(stream *self)
     }
     self->connecting = false;
     watch(self);
-    self->events->on_connected(self);
+    if (self->tls)
+        take_records(self);
+    else
+        self->events->on_connected(self);
 }
 
 static void on_poll(uv_poll_t *handle, int status, int events)
@@ -122,10 +165,35 @@ int stream_connect(stream *self, io_loop *loop, const stream_events *events, con
     return begin(self, loop, events, fd, true);
 }
 
+void stream_start_tls(stream *self, tls_context *context, const char *peer_name)
+{
+    self->tls = tls_create(context, peer_name);
+}
+
+const char *stream_describe_failure(const stream *self, int cause)
+{
+    return self->tls && self->tls->failure ? self->tls->failure : strerror(cause);
+}
+
+/* The closing notice, or the alert that tells the peer why TLS failed, is not worth a wait. */
+static void send_last_records(stream *self)
+{
+    if (!self->tls || self->encrypted > 0)
+        return;
+    if (buffer_size(&self->out) == 0)
+        tls_end(self->tls);
+    bytes records = buffer_bytes(&self->tls->unsent);
+    if (records.size > 0)
+        (void)send(self->fd, records.data, records.size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    buffer_consume(&self->tls->unsent, records.size);
+}
+
 static void on_handle_closed(uv_handle_t *handle)
 {
     stream *self = CONTAINER_OF(handle, stream, poll);
     close(self->fd);
+    tls_destroy(self->tls);
+    self->tls = NULL;
     buffer_deinit(&self->in);
     buffer_deinit(&self->out);
     self->events->on_closed(self);
@@ -136,6 +204,7 @@ void stream_close(stream *self)
     if (self->closing)
         return;
     self->closing = true;
+    send_last_records(self);
     list_remove(&self->readable);
     list_remove(&self->unwritten);
     uv_close((uv_handle_t *)&self->poll, on_handle_closed);
@@ -169,6 +238,7 @@ bool stream_is_delivered(const stream *self)
 
 void stream_shut_down(stream *self)
 {
+    send_last_records(self);
     (void)shutdown(self->fd, SHUT_WR);
 }
 
@@ -187,11 +257,17 @@ static bool is_failure(ssize_t result)
     return result < 0 && result != -EAGAIN && result != -EINTR;
 }
 
+static buffer *wire_input(stream *self)
+{
+    return self->tls ? &self->tls->received : &self->in;
+}
+
 static batch_item plan_read(stream *self)
 {
+    buffer *in = wire_input(self);
     /* Half a read's room will do, so that a partial message does not double the block. */
-    char *room = buffer_reserve(&self->in, self->in.block ? self->read_size / 2 : self->read_size);
-    size_t size = self->in.capacity - self->in.end;
+    char *room = buffer_reserve(in, in->block ? self->read_size / 2 : self->read_size);
+    size_t size = in->capacity - in->end;
     return (batch_item){self->fd, room, size < LARGEST_READ ? size : LARGEST_READ, 0};
 }
 
@@ -201,7 +277,7 @@ static void account_for_read(stream *self, const batch_item *item)
     if (item->result <= 0)
         return;
     size_t got = (size_t)item->result;
-    buffer_commit(&self->in, got);
+    buffer_commit(wire_input(self), got);
     if (got == item->size && self->read_size < LARGEST_READ)
         self->read_size *= 2;
     else if (got < self->read_size / 8 && self->read_size > SMALLEST_READ)
@@ -210,13 +286,18 @@ static void account_for_read(stream *self, const batch_item *item)
 
 static void report_read(stream *self, ssize_t result)
 {
-    if (result > 0) {
+    if (is_failure(result))
+        report_end(self, (int)-result);
+    else if (self->tls && result == 0)
+        report_end_of_records(self);
+    else if (self->tls)
+        take_records(self);
+    else if (result > 0)
         self->events->on_read(self);
-    } else if (result == 0 || is_failure(result)) {
-        self->ended = true;
-        watch(self);
-        self->events->on_end(self, (int)-result);
-    }
+    else if (result == 0)
+        report_end(self, 0);
+    if (self->tls)
+        buffer_shrink(&self->tls->received);
     buffer_shrink(&self->in);
 }
 
@@ -241,21 +322,51 @@ void stream_read_all(io_loop *loop)
     }
 }
 
+/* A part at a time, so that a large output does not exist twice. */
+static const buffer *make_records(stream *self)
+{
+    bytes plain = buffer_bytes(&self->out);
+    if (self->encrypted == 0 && plain.size > 0 && self->tls->established) {
+        self->encrypted = plain.size < LARGEST_ENCRYPTION ? plain.size : LARGEST_ENCRYPTION;
+        tls_encrypt(self->tls, (bytes){plain.data, self->encrypted});
+    }
+    return &self->tls->unsent;
+}
+
 static batch_item plan_write(stream *self)
 {
-    size_t size = buffer_size(&self->out);
-    return (batch_item){self->fd, self->out.block + self->out.start,
+    const buffer *out = self->tls ? make_records(self) : &self->out;
+    size_t size = buffer_size(out);
+    return (batch_item){self->fd, out->block + out->start,
                         size < LARGEST_WRITE ? size : LARGEST_WRITE, 0};
 }
 
-/* Returns whether the socket had been full and has now taken more. */
-static bool account_for_write(stream *self, ssize_t result)
+/* Returns whether more could be written. */
+static bool drop_written_records(stream *self, size_t count)
 {
-    bool after_wait = self->full && result > 0;
-    if (result > 0)
-        buffer_consume(&self->out, (size_t)result);
+    buffer *unsent = &self->tls->unsent;
+    buffer_consume(unsent, count);
+    buffer_shrink(unsent);
+    if (buffer_size(unsent) > 0)
+        return true;
+    buffer_consume(&self->out, self->encrypted);
+    self->encrypted = 0;
+    return self->tls->established && buffer_size(&self->out) > 0;
+}
+
+/* Returns whether the socket had been full and has now taken more. */
+static bool account_for_write(stream *self, batch_item *item)
+{
+    size_t count = item->result > 0 ? (size_t)item->result : 0;
+    bool after_wait = self->full && count > 0;
+    if (!self->tls) {
+        buffer_consume(&self->out, count);
+        self->full = buffer_size(&self->out) > 0;
+    } else {
+        self->full = drop_written_records(self, count);
+        item->result = self->tls->failure ? -EPROTO : item->result;
+    }
     buffer_shrink(&self->out);
-    self->full = buffer_size(&self->out) > 0;
     watch(self);
     return after_wait;
 }
@@ -273,7 +384,7 @@ void stream_write_all(io_loop *loop)
         }
         batch_run(loop->batch, BATCH_SEND, items, count);
         for (size_t i = 0; i < count; i++)
-            after_wait[i] = account_for_write(streams[i], items[i].result);
+            after_wait[i] = account_for_write(streams[i], &items[i]);
         for (size_t i = 0; i < count; i++) {
             if (streams[i]->closing)
                 continue;

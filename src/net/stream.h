@@ -1,16 +1,20 @@
 /* A connected socket with a buffer each way, read and written by its loop's turns. An idle
- * stream holds no buffer. Embed it in its owner, whose memory must last until on_closed. */
+ * stream holds no buffer. Embed it in its owner, whose memory must last until on_closed.
+ *
+ * With TLS, the buffers still hold plain bytes, and output stays in `out` until its records have
+ * been written. */
 #pragma once
 
 #include "base/buffer.h"
 #include "net/address.h"
 #include "net/loop.h"
+#include "net/tls.h"
 
 typedef struct stream stream;
 
 /* None is called from within a stream_ function, and only on_closed follows stream_close. */
 typedef struct stream_events {
-    /* Only after stream_connect. */
+    /* Only after stream_connect; with TLS, once the peer is verified. */
     void (*on_connected)(stream *self);
     /* `in` has grown. Consume what is usable. */
     void (*on_read)(stream *self);
@@ -27,6 +31,8 @@ struct stream {
     io_loop *loop;
     const stream_events *events;
     list_node readable, unwritten;
+    tls_session *tls; /* NULL for a plain connection */
+    size_t encrypted; /* bytes at the front of `out` whose records wait in the session */
     int fd;
     int watched; /* the uv_poll_event bits in force */
     uint32_t read_size;
@@ -39,6 +45,17 @@ struct stream {
 /* Both return 0 or an errno. After an errno there is no callback and no descriptor to close. */
 int stream_open(stream *self, io_loop *loop, const stream_events *events, int fd);
 int stream_connect(stream *self, io_loop *loop, const stream_events *events, const endpoint *peer);
+
+/* Call straight after opening or connecting. `peer_name` is as for tls_create. */
+void stream_start_tls(stream *self, tls_context *context, const char *peer_name);
+
+static inline bool stream_is_shaking_hands(const stream *self)
+{
+    return self->tls && !self->tls->established;
+}
+
+/* The words for the errno that on_end was given. They last until the stream is closed. */
+const char *stream_describe_failure(const stream *self, int cause);
 
 /* Drops unwritten output. Closing again does nothing. */
 void stream_close(stream *self);
