@@ -15,9 +15,10 @@ static void warn_of_skew(const config *settings, const pool_config *pool)
 
 static int run(const arguments *given)
 {
-    const config *settings = cli_load(cli_config_path(given));
+    error err;
+    const config *settings = config_load_to_serve(cli_config_path(given), &err);
     if (!settings)
-        return STATUS_FAILED;
+        return cli_fail("%s", err.message);
     for (size_t i = 0; i < settings->warning_count; i++)
         cli_warn("%s", settings->warnings[i]);
 

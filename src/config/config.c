@@ -19,7 +19,7 @@ static owned_config *owner_of(const config *self)
     return CONTAINER_OF(self, owned_config, settings);
 }
 
-const config *config_parse(const char *path, bytes text, error *err)
+static const config *parse(const char *path, bytes text, bool to_serve, error *err)
 {
     char *decoded = text_decode(path, text, err);
     if (!decoded)
@@ -28,7 +28,7 @@ const config *config_parse(const char *path, bytes text, error *err)
     atomic_init(&owner->references, 1);
     owner->settings.path = arena_copy(&owner->memory, bytes_of(path));
 
-    draft next = {&owner->settings, &owner->memory, err};
+    draft next = {&owner->settings, &owner->memory, err, to_serve};
     bool valid = draft_read(&next, decoded) && draft_check_addresses(&next);
     free(decoded);
     if (valid)
@@ -45,18 +45,33 @@ draft draft_from(const config *original, error *err)
     owner->settings = *original;
     owner->settings.pools = arena_alloc(&owner->memory, original->pool_count, sizeof(pool_config));
     memcpy(owner->settings.pools, original->pools, original->pool_count * sizeof(pool_config));
-    return (draft){&owner->settings, &owner->memory, err};
+    return (draft){&owner->settings, &owner->memory, err, false};
 }
 
-const config *config_load(const char *path, error *err)
+const config *config_parse(const char *path, bytes text, error *err)
+{
+    return parse(path, text, false, err);
+}
+
+static const config *load(const char *path, bool to_serve, error *err)
 {
     size_t size;
     char *raw = text_read_file(path, &size, err);
     if (!raw)
         return NULL;
-    const config *loaded = config_parse(path, (bytes){raw, size}, err);
+    const config *loaded = parse(path, (bytes){raw, size}, to_serve, err);
     free(raw);
     return loaded;
+}
+
+const config *config_load(const char *path, error *err)
+{
+    return load(path, false, err);
+}
+
+const config *config_load_to_serve(const char *path, error *err)
+{
+    return load(path, true, err);
 }
 
 const config *config_retain(const config *self)
@@ -70,9 +85,14 @@ void config_release(const config *self)
     if (!self || atomic_fetch_sub(&owner_of(self)->references, 1) > 1)
         return;
     const config *original = owner_of(self)->original;
-    for (size_t i = 0; i < self->pool_count; i++)
+    for (size_t i = 0; i < self->pool_count; i++) {
         if (!original || self->pools[i].placement != original->pools[i].placement)
             placement_destroy(self->pools[i].placement);
+        if (!original) {
+            tls_context_destroy(self->pools[i].tls_context);
+            tls_context_destroy(self->pools[i].backend_tls_context);
+        }
+    }
     config_release(original);
     arena_deinit(&owner_of(self)->memory);
     free(owner_of(self));

@@ -5,6 +5,7 @@
 #include "base/error.h"
 #include "base/log.h"
 #include "net/address.h"
+#include "net/tls_context.h"
 #include "placement/placement.h"
 
 #define CONFIG_DEFAULT_PATH "/etc/ringproxy/ringproxy.ini"
@@ -52,7 +53,17 @@ typedef struct listen_config {
     server_kind protocol;
     int line;
     bool is_default;
+    bool offers_tls; /* its option, which matters in a pool with tls_cert */
 } listen_config;
+
+#define CONFIG_DEFAULT_USER "default"
+
+/* A name may have several of these, one for each of its passwords. */
+typedef struct user_config {
+    const char *name;
+    const char *password;
+    bool read_only;
+} user_config;
 
 /* What `allow` may name. */
 typedef enum permission {
@@ -90,9 +101,21 @@ typedef struct pool_config {
     uint64_t max_in_flight;
     uint64_t max_subscriber_buffer;
 
-    const char *password; /* NULL, like the next two, if not set */
-    const char *backend_user;
-    const char *backend_password;
+    /* Text that is not set is NULL. What comes from other files is there only after
+     * config_load_to_serve. */
+    const char *password, *password_file, *user_file;
+    user_config *users; /* `password` is among them */
+    size_t user_count;
+    bool needs_login;
+    duration auth_timeout;
+    const char *backend_user, *backend_user_file;
+    const char *backend_password, *backend_password_file;
+
+    tls_files tls, backend_tls;
+    bool uses_backend_tls;
+    const char *backend_tls_name;
+    tls_context *tls_context, *backend_tls_context;
+
     uint64_t backend_db;
     uint64_t databases;
     unsigned allow; /* of permission */
@@ -108,7 +131,7 @@ typedef struct pool_config {
 
     address *sentinels;
     size_t sentinel_count;
-    const char *sentinel_user, *sentinel_password;
+    const char *sentinel_user, *sentinel_password, *sentinel_password_file;
     bool replica_reads;
     duration refresh_interval;
 } pool_config;
@@ -125,6 +148,14 @@ static inline const char *config_backend_name(const pool_config *settings)
                                         [BACKEND_CLUSTER] = "redis-cluster"};
     return names[settings->backend];
 }
+
+static inline bool config_listens_with_tls(const pool_config *settings, const listen_config *listen)
+{
+    return settings->tls.cert && listen->offers_tls;
+}
+
+/* The first of the name's entries, or NULL. */
+const user_config *config_find_user(const pool_config *settings, bytes name);
 
 /* Whether nodes are excluded when they fail. */
 static inline bool config_fails_over(const pool_config *settings)
@@ -164,7 +195,10 @@ typedef struct config {
  * reference. Returns NULL and fills `err` with "file:line: cause" if anything is wrong. */
 const config *config_load(const char *path, error *err);
 
-/* The same for text in memory. `path` is for messages. */
+/* The same, and reads the secrets and certificates that the file names. */
+const config *config_load_to_serve(const char *path, error *err);
+
+/* As config_load, for text in memory. `path` is for messages. */
 const config *config_parse(const char *path, bytes text, error *err);
 
 /* Any thread may call these. Releasing NULL does nothing. */

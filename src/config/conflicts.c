@@ -170,15 +170,30 @@ static bool check_against_admin(draft *self, const listen_config *listen)
                       admin.text);
 }
 
+static void warn_if_exposed(draft *self, const pool_config *pool, const listen_config *listen)
+{
+    bool guarded = pool->needs_login || (config_listens_with_tls(pool, listen) && pool->tls.ca);
+    if (guarded || listen->address.kind == ADDRESS_PATH || reach_of(&listen->address).loopback)
+        return;
+    draft_warn(self, listen->line,
+               "%s is beyond loopback and has no password: whoever reaches it can read and change "
+               "all of pool '%s'; set %s",
+               listen->address.text, pool->name,
+               listen->protocol == BACKEND_MEMCACHED ? "tls_cert and tls_ca"
+                                                     : "password, user or tls_ca");
+}
+
 bool draft_check_addresses(draft *self)
 {
     for (size_t i = 0; i < self->config->pool_count; i++) {
         const pool_config *pool = &self->config->pools[i];
-        for (size_t j = 0; j < pool->listen_count; j++)
+        for (size_t j = 0; j < pool->listen_count; j++) {
             if (!check_against_earlier_listeners(self, &pool->listens[j]) ||
                 !check_against_admin(self, &pool->listens[j]) ||
                 !check_against_nodes(self, &pool->listens[j]))
                 return false;
+            warn_if_exposed(self, pool, &pool->listens[j]);
+        }
     }
     return check_shared_servers(self);
 }

@@ -3,6 +3,7 @@
 #include "config/names.h"
 #include "config/syntax.h"
 #include "config/tables.h"
+#include "config/text.h"
 #include "config/types.h"
 
 #include <ctype.h>
@@ -31,6 +32,23 @@ static bool read_place(address *out, const assignment *self, error *err)
             error_set(err, "only a node can be a Sentinel service"));
 }
 
+/* A socket's path may hold spaces, so the option is sought from the end. */
+static bool take_tls_option(listen_config *listen, bytes *text, error *err)
+{
+    size_t start = text->size;
+    while (start > 0 && !isspace((unsigned char)text->data[start - 1]))
+        start--;
+    bytes word = bytes_after(*text, start);
+    listen->offers_tls = true;
+    if (start == 0 || word.size < 4 || !bytes_is_word((bytes){word.data, 4}, "tls="))
+        return true;
+    if (!bytes_is_word(word, "tls=off"))
+        return error_set(err, "the only option is tls=off; tls_cert turns TLS on");
+    listen->offers_tls = false;
+    *text = syntax_unquote(text_trim((bytes){text->data, start}));
+    return true;
+}
+
 static bool add_listener(const assignment *self, server_kind protocol, error *err)
 {
     pool_config *pool = self->field;
@@ -43,7 +61,8 @@ static bool add_listener(const assignment *self, server_kind protocol, error *er
     /* Otherwise two socket paths would pass for one. */
     if (memmem(self->value.data, self->value.size, " /", 2))
         return error_set(err, "give each address a line of its own");
-    return read_place(&added->address, self, err);
+    assignment place = *self;
+    return take_tls_option(added, &place.value, err) && read_place(&added->address, &place, err);
 }
 
 static bool parse_listen(const assignment *self, error *err)
@@ -133,7 +152,8 @@ static bool parse_sentinel(const assignment *self, error *err)
     return read_place(ARENA_APPEND(self->memory, pool->sentinels, pool->sentinel_count), self, err);
 }
 
-const setting_type type_listen = {parse_listen, .description = "an address"};
-const setting_type type_listen_memcached = {parse_listen_memcached, .description = "an address"};
+const setting_type type_listen = {parse_listen, .description = "`ADDRESS [tls=off]`"};
+const setting_type type_listen_memcached = {parse_listen_memcached,
+                                            .description = "`ADDRESS [tls=off]`"};
 const setting_type type_node = {parse_node, .description = "`" NODE_SYNTAX "`"};
 const setting_type type_sentinel = {parse_sentinel, .description = "an address"};

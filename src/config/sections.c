@@ -132,13 +132,6 @@ static bool check_backend(draft *self, const pool_config *pool, const section *s
     int listener = section_line(settings, "listen_memcached");
     if (listener && pool->backend != BACKEND_MEMCACHED)
         return draft_fail(self, listener, "listen_memcached needs 'backend = memcached'");
-    if (listener && pool->password)
-        return draft_fail(self, listener,
-                          "listen_memcached would bypass the pool's password, since Memcached "
-                          "clients do not log in");
-    if (pool->backend == BACKEND_MEMCACHED && pool->backend_password)
-        return draft_fail(self, section_line(settings, "backend"),
-                          "backend_password is for Redis nodes; Memcached nodes get no login");
     if (pool->backend == BACKEND_MEMCACHED && pool->backend_db)
         return draft_fail(self, section_line(settings, "backend_db"),
                           "backend_db is for Redis nodes; Memcached has no databases");
@@ -154,15 +147,12 @@ static bool finish_pool(draft *self, pool_config *pool, section *settings)
     if (pool->node_count == 0)
         return draft_fail(self, pool->line, "pool '%s' has no node; add 'node = HOST:PORT'",
                           pool->name);
-    if (pool->backend_user && !pool->backend_password)
-        return draft_fail(self, section_line(settings, "backend_user"),
-                          "backend_user needs backend_password too");
     if (config_fails_over(pool) && pool->probe_interval == 0)
         return draft_fail(self, section_line(settings, "probe_interval"),
                           "probes cannot be off in a pool with copies or ejection");
     warn_of_pool(self, pool, settings);
     return check_backend(self, pool, settings) && draft_check_sources(self, pool, settings) &&
-           build_placement(self, pool, settings);
+           draft_finish_access(self, pool, settings) && build_placement(self, pool, settings);
 }
 
 bool draft_read(draft *self, const char *text)

@@ -67,7 +67,8 @@ bool draft_check_sources(draft *self, pool_config *settings, const section *line
     if (settings->sentinel_count > 0 && !has_service)
         return draft_fail(self, section_line(lines, "sentinel"),
                           "no node uses the sentinels; write 'node = NAME sentinel:SERVICE'");
-    if (settings->sentinel_user && !settings->sentinel_password)
+    if (settings->sentinel_user && !settings->sentinel_password &&
+        !settings->sentinel_password_file)
         return draft_fail(self, section_line(lines, "sentinel_user"),
                           "sentinel_user needs sentinel_password too");
     if (settings->replica_reads && !has_service && settings->backend != BACKEND_CLUSTER)

@@ -74,8 +74,7 @@ bool syntax_take_word(bytes *rest, bytes *word)
     return size > 0;
 }
 
-/* `text` is all that follows the equals sign. */
-static bool read_value(bytes text, bytes *value, error *err)
+bool syntax_read_value(bytes text, bytes *value, error *err)
 {
     bytes rest = starts_comment(text) ? bytes_after(text, word_size(text)) : text;
     for (rest = skip_space(rest); rest.size > 0 && !starts_comment(rest);) {
@@ -114,7 +113,7 @@ static bool read_setting(reader *self, size_t name_size)
         return refuse_line(self);
     bytes from_sign = skip_space(bytes_after(self->line, name_size));
     bytes value = {0};
-    return read_value(bytes_after(from_sign, 1), &value, self->err) &&
+    return syntax_read_value(bytes_after(from_sign, 1), &value, self->err) &&
            self->handler->on_setting(self->handler->context, name, value, self->line_number,
                                      self->err);
 }

@@ -15,6 +15,9 @@ typedef struct syntax_handler {
  * cause. Its own messages never repeat a line, which may hold a secret. */
 bool syntax_read(const char *path, const char *text, const syntax_handler *handler, error *err);
 
+/* Finds the value in all that follows an equals sign: without its comment, and its quotes. */
+bool syntax_read_value(bytes text, bytes *value, error *err);
+
 /* Takes the next word off a value. Quotes around a word let it hold white space, and are removed.
  * False if there is none left. */
 bool syntax_take_word(bytes *rest, bytes *word);

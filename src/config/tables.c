@@ -51,7 +51,7 @@ static const setting pool_rows[] = {
              "that has no other listener."},
     {"listen_memcached", &type_listen_memcached, .repeats = true,
      .help = "Where clients connect with Memcached's text, meta or binary protocol. It needs "
-             "`backend = memcached`, and rules out `password`."},
+             "`backend = memcached`, and rules out `password` and `user`."},
     {"backend", &type_choice, POOL(backend), "redis",
      CHOICES("redis", "memcached", "redis-cluster"),
      .help = "The kind of server that the nodes are; see [Memcached](memcached.md) and "
@@ -81,11 +81,45 @@ static const setting pool_rows[] = {
      .help = "If a key has something between these two characters, only that is hashed, so "
              "`{user1}:a` and `{user1}:b` share a node."},
 
-    {"password", &type_secret, POOL(password), .help = "What clients must give with `AUTH`."},
+    {"password", &type_secret, POOL(password),
+     .help = "What clients must give with `AUTH`, as the user `default`; see "
+             "[security](security.md)."},
+    {"password_file", &type_text, POOL(password_file), .help = "A file that holds `password`."},
+    {"user", &type_user, .repeats = true,
+     .help = "A user that clients may log in as. A name may repeat, to have several passwords."},
+    {"user_file", &type_text, POOL(user_file),
+     .help = "A file of further users, one a line, each written as the value of `user`."},
+    {"auth_timeout", &type_duration, POOL(auth_timeout), "60s", RANGE(0, DAY),
+     .help = "How long a client may take to complete the TLS handshake and to log in, where "
+             "those are required. `0s` is no limit."},
+    {"tls_cert", &type_text, POOL(tls.cert),
+     .help = "A PEM file with the proxy's certificate and its chain. The pool's listeners then "
+             "speak TLS, except those with `tls=off`."},
+    {"tls_key", &type_text, POOL(tls.key),
+     .help = "A PEM file with its private key, if that is not in `tls_cert`."},
+    {"tls_ca", &type_text, POOL(tls.ca),
+     .help = "A PEM file of authorities. Clients must then show a certificate from one of them."},
+
     {"backend_user", &type_text, POOL(backend_user),
      .help = "The ACL user that the proxy is at the nodes. It needs `backend_password`."},
+    {"backend_user_file", &type_text, POOL(backend_user_file),
+     .help = "A file that holds `backend_user`."},
     {"backend_password", &type_secret, POOL(backend_password),
      .help = "What the proxy gives the nodes with `AUTH`."},
+    {"backend_password_file", &type_text, POOL(backend_password_file),
+     .help = "A file that holds `backend_password`."},
+    {"backend_tls", &type_switch, POOL(uses_backend_tls), "off",
+     .help = "Whether to speak TLS to the nodes, except over Unix sockets. A node's certificate "
+             "must bear the host in its address."},
+    {"backend_tls_ca", &type_text, POOL(backend_tls.ca),
+     .help = "A PEM file of the authorities that vouch for the nodes. By default, the system's."},
+    {"backend_tls_name", &type_text, POOL(backend_tls_name),
+     .help = "The name that every node's certificate must bear, in place of its host."},
+    {"backend_tls_cert", &type_text, POOL(backend_tls.cert),
+     .help = "A PEM file with the certificate that the proxy shows to the nodes."},
+    {"backend_tls_key", &type_text, POOL(backend_tls.key),
+     .help = "A PEM file with its private key, if that is not in `backend_tls_cert`."},
+
     {"backend_db", &type_number, POOL(backend_db), "0", RANGE(0, INT32_MAX),
      .help = "Any other number than 0 confines the pool to that database of the nodes, which "
              "clients see as database 0."},
@@ -143,6 +177,8 @@ static const setting pool_rows[] = {
      .help = "The ACL user that the proxy is at the sentinels."},
     {"sentinel_password", &type_secret, POOL(sentinel_password),
      .help = "What the proxy gives the sentinels with `AUTH`."},
+    {"sentinel_password_file", &type_text, POOL(sentinel_password_file),
+     .help = "A file that holds `sentinel_password`."},
     {"replica_reads", &type_switch, POOL(replica_reads), "off",
      .help = "With Redis Cluster or Sentinel: whether reads go to replicas, which may be behind."},
     {"refresh_interval", &type_duration, POOL(refresh_interval), "1s", RANGE(10, DAY),

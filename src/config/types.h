@@ -28,7 +28,7 @@ extern const setting_type type_text, type_keyword, type_hash_tag;
 extern const setting_type type_address;
 
 /* Each adds an item to a pool_config. */
-extern const setting_type type_listen, type_listen_memcached, type_node, type_sentinel;
+extern const setting_type type_listen, type_listen_memcached, type_node, type_sentinel, type_user;
 
 typedef struct phrase {
     char text[512];

@@ -124,7 +124,7 @@ int daemon_run(const daemon_options *options)
 
     error err;
     proxy_daemon self = {.options = options};
-    const config *settings = config_load(options->path, &err);
+    const config *settings = config_load_to_serve(options->path, &err);
     if (!settings || !start(&self, settings, &err)) {
         log_error("%s", err.message);
         if (settings)

@@ -9,13 +9,14 @@ typedef struct entry {
     char *pool_name;         /* NULL until it serves */
     const char *wanted_name; /* between prepare and finish */
     server_kind protocol, wanted_protocol;
+    bool tls, wanted_tls;
     list_node in_set;
 } entry;
 
 static void on_connection(void *context, int fd)
 {
     entry *self = context;
-    worker_group_admit(self->owner->workers, self->pool_name, self->protocol, fd);
+    worker_group_admit(self->owner->workers, self->pool_name, self->protocol, self->tls, fd);
 }
 
 static void entry_destroy(entry *self)
@@ -58,6 +59,7 @@ bool listener_set_prepare(listener_set *self, const config *settings, resolver *
                 return error_prefix(err, "%s:%d: ", settings->path, each->listens[i].line);
             claimed->wanted_name = each->name;
             claimed->wanted_protocol = each->listens[i].protocol;
+            claimed->wanted_tls = config_listens_with_tls(each, &each->listens[i]);
         }
     }
     return true;
@@ -73,6 +75,7 @@ void listener_set_finish(listener_set *self, bool succeeded)
             free(each->pool_name);
             each->pool_name = memory_copy(bytes_of(wanted_name));
             each->protocol = each->wanted_protocol;
+            each->tls = each->wanted_tls;
             listener_start(each->socket, on_connection, each);
         } else if (succeeded || !each->pool_name) {
             entry_destroy(each);

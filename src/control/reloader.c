@@ -326,7 +326,7 @@ static void doubt_nodes(void *context, const char *pool_name)
 static void read_file(uv_work_t *work)
 {
     reloader *self = CONTAINER_OF(work, reloader, reading);
-    self->next_written = config_load(self->first->path, &self->failure);
+    self->next_written = config_load_to_serve(self->first->path, &self->failure);
     log_copy_warnings(&self->warnings);
     if (self->next_written)
         movement_warn(self->written, self->next_written);

@@ -13,6 +13,8 @@ enum {
     BYTES_IN_FLIGHT = 4 << 20,
     /* Dispatching stops at this much unsent output, and reading at this much unused input. */
     BACKLOG = 1 << 20,
+    STRANGERS_BACKLOG = 64 << 10,
+    TLS_WARNING_INTERVAL_MS = 10000,
     LINGER_CHECK_MS = 10,
     LONGEST_LINGER_CHECK_MS = 1000,
     QUIET_MS = 5000,
@@ -61,7 +63,27 @@ static void start_timer(client *self, uv_timer_cb on_due, uint64_t milliseconds)
 
 static void on_overdue(uv_timer_t *timer)
 {
-    client_close(timer->data, "it did not read its last replies within drain_timeout");
+    client_close(timer->data, "it did not read its last replies in time");
+}
+
+static void on_auth_timeout(uv_timer_t *timer)
+{
+    client *self = timer->data;
+    if (self->stranger || stream_is_shaking_hands(&self->stream))
+        client_close(self, "auth_timeout has passed");
+}
+
+static void start_auth_timer(client *self)
+{
+    if (self->pool->config->auth_timeout && !self->ending && !self->stream.closing)
+        start_timer(self, on_auth_timeout, self->pool->config->auth_timeout);
+}
+
+void client_set_stranger(client *self, bool stranger)
+{
+    if (stranger && !self->stranger)
+        start_auth_timer(self);
+    self->stranger = stranger;
 }
 
 /* Nothing announces an acknowledgement, so we look for it, ever less often. */
@@ -98,6 +120,8 @@ static void close_once_delivered(client *self)
     } else if (!self->lingering_since) {
         stream_shut_down(&self->stream);
         self->lingering_since = loop_now(self->pool->loop);
+        if (self->stranger)
+            self->close_by = self->lingering_since + self->pool->config->drain_timeout;
         start_timer(self, on_linger, LINGER_CHECK_MS);
     }
 }
@@ -139,6 +163,8 @@ void client_serve(client *self)
         if (self->pool->policy)
             job_launch_all(self->pool, self->id);
     }
+    if (self->stranger && self->stream.full && client_unsent_bytes(self) > STRANGERS_BACKLOG)
+        client_close(self, "it neither logs in nor reads");
     if (self->stream.closing)
         return;
 
@@ -183,11 +209,27 @@ static void on_written(stream *socket, bool after_wait)
     client_wake(CONTAINER_OF(socket, client, stream));
 }
 
+/* The client's own error seldom names the cause, but anybody can bring this about. */
+static void warn_of_tls_failure(const client *self)
+{
+    static _Thread_local uint64_t quiet_until;
+    if (loop_now(self->pool->loop) < quiet_until)
+        return;
+    quiet_until = loop_now(self->pool->loop) + TLS_WARNING_INTERVAL_MS;
+    address local;
+    address peer;
+    stream_describe_ends(&self->stream, &local, &peer);
+    log_warning("closing client %" PRIu64 " (%s) of %s: %s", self->id, peer.text, local.text,
+                self->stream.tls->failure);
+}
+
 static void on_end(stream *socket, int cause)
 {
     client *self = CONTAINER_OF(socket, client, stream);
+    if (stream_is_shaking_hands(socket) && socket->tls->failure)
+        warn_of_tls_failure(self);
     if (cause)
-        client_close(self, strerror(cause));
+        client_close(self, stream_describe_failure(socket, cause));
     else
         client_end_input(self);
 }
@@ -262,7 +304,7 @@ void client_narrow_window(client *self, size_t message_size)
         self->window = fitting;
 }
 
-void client_create(pool *owner, const dialect *speaks, int fd, uint64_t id)
+void client_create(pool *owner, const dialect *speaks, bool tls, int fd, uint64_t id)
 {
     client *self = memory_alloc(1, speaks->client_size);
     int cause = stream_open(&self->stream, owner->loop, &EVENTS, fd);
@@ -280,6 +322,10 @@ void client_create(pool *owner, const dialect *speaks, int fd, uint64_t id)
     self->connected_at = self->active_at = loop_now(owner->loop);
     self->serve.run = on_serve;
     list_push(&owner->clients, &self->in_pool);
+    if (tls) {
+        stream_start_tls(&self->stream, owner->config->tls_context, NULL);
+        start_auth_timer(self);
+    }
     if (speaks->on_open)
         speaks->on_open(self);
 }

@@ -23,6 +23,7 @@ struct client {
     bool ending;           /* input beyond `accepted` bytes is dropped */
     bool quitting;         /* all input is dropped */
     bool wrote_after_ending;
+    bool stranger; /* it has yet to log in */
     size_t accepted;
 
     uint64_t id;
@@ -35,7 +36,7 @@ struct client {
 };
 
 /* Takes over `fd`. The client frees itself once it is closed. */
-void client_create(pool *owner, const dialect *speaks, int fd, uint64_t id);
+void client_create(pool *owner, const dialect *speaks, bool tls, int fd, uint64_t id);
 
 /* Drops the connection and whatever is owed. The memory goes at the end of the turn. */
 void client_close(client *self, const char *reason);
@@ -57,6 +58,9 @@ void client_resume_all(list *waiters);
 void client_push_back(client *self, bytes message);
 
 void client_set_blocked(client *self, bool blocked);
+
+/* A stranger is closed after auth_timeout, or as soon as its replies pile up. */
+void client_set_stranger(client *self, bool stranger);
 
 /* The pool has a new topology. */
 void client_reroute(client *self);

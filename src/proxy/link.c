@@ -172,6 +172,13 @@ static uint64_t patience_of(const node_link *self)
     return settings->timeout + self->extra_patience;
 }
 
+static const char *awaited_by(const node_link *self)
+{
+    if (self->state != LINK_CONNECTING)
+        return "reply";
+    return self->stream.tls && !self->stream.connecting ? "TLS handshake" : "connection";
+}
+
 static void on_timer(uv_timer_t *timer)
 {
     node_link *self = CONTAINER_OF(timer, node_link, timer);
@@ -190,8 +197,8 @@ static void on_timer(uv_timer_t *timer)
         return;
     }
     error reason;
-    error_set(&reason, "timed out: no %s within %" PRIu64 " ms",
-              self->state == LINK_CONNECTING ? "connection" : "reply", patience_of(self));
+    error_set(&reason, "timed out: no %s within %" PRIu64 " ms", awaited_by(self),
+              patience_of(self));
     /* A silent node may still accept connections. Without a rest, each further window of a
      * client's pipeline would wait the whole timeout again. */
     node_note_unreachable(self->node, reason.message);
@@ -343,7 +350,7 @@ static void connect_failed(node_link *self, int cause)
 {
     if (self->endpoints_tried == self->node->where.count) {
         error reason;
-        error_set(&reason, "is unreachable: %s", strerror(cause));
+        error_set(&reason, "is unreachable: %s", stream_describe_failure(&self->stream, cause));
         fail(self, reason.message);
     } else if (self->has_socket) {
         stream_close(&self->stream);
@@ -361,7 +368,7 @@ static void on_end(stream *socket, int cause)
     }
     error reason;
     error_set(&reason, "closed the connection%s%s", cause ? ": " : "",
-              cause ? strerror(cause) : "");
+              cause ? stream_describe_failure(socket, cause) : "");
     fail(self, reason.message);
 }
 
@@ -396,8 +403,13 @@ static void connect_next(task *work)
     int cause =
         stream_connect(&self->stream, loop_of(self), &EVENTS, &target->where.endpoints[turn]);
     self->has_socket = cause == 0;
+    const pool_config *settings = target->pool->config;
     if (cause)
         connect_failed(self, cause);
+    else if (settings->uses_backend_tls && target->address.kind != ADDRESS_PATH)
+        stream_start_tls(&self->stream, settings->backend_tls_context,
+                         settings->backend_tls_name ? settings->backend_tls_name
+                                                    : target->address.host);
 }
 
 node_link *link_create(node *owner, link_mode mode, bool borrowed)

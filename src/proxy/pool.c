@@ -104,7 +104,11 @@ static node *keep_or_create(pool *self, table *old_nodes, const topology_node *w
 /* Links that were greeted under the one setting will not do under the other. */
 static bool greets_alike(const pool *self, const topology_pool *entry)
 {
+    const char *user = self->config->backend_user;
+    const char *next_user = entry->config->backend_user;
     return self->config->backend_db == entry->config->backend_db &&
+           (user && next_user ? strcmp(user, next_user) == 0 : user == next_user) &&
+           self->config->uses_backend_tls == entry->config->uses_backend_tls &&
            self->guarded == entry->guarded &&
            config_fails_over(self->config) == config_fails_over(entry->config);
 }

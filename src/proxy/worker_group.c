@@ -105,6 +105,7 @@ typedef struct arrival {
     worker *host;
     char *pool_name;
     const dialect *speaks;
+    bool tls;
     int fd;
     uint64_t id;
 } arrival;
@@ -112,22 +113,25 @@ typedef struct arrival {
 static void welcome(void *context)
 {
     arrival *guest = context;
-    client_create(worker_find_pool(guest->host, guest->pool_name), guest->speaks, guest->fd,
-                  guest->id);
+    client_create(worker_find_pool(guest->host, guest->pool_name), guest->speaks, guest->tls,
+                  guest->fd, guest->id);
     free(guest->pool_name);
     free(guest);
 }
 
-static void turn_away(const dialect *speaks, int fd)
+/* A handshake is too much to spend on a client that there is no room for. */
+static void turn_away(const dialect *speaks, bool tls, int fd)
 {
     buffer refusal = {0};
     speaks->write_error(&refusal, "max number of clients reached");
-    (void)send(fd, refusal.block, buffer_size(&refusal), MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (!tls)
+        (void)send(fd, refusal.block, buffer_size(&refusal), MSG_DONTWAIT | MSG_NOSIGNAL);
     buffer_deinit(&refusal);
     close(fd);
 }
 
-void worker_group_admit(worker_group *self, const char *pool_name, server_kind protocol, int fd)
+void worker_group_admit(worker_group *self, const char *pool_name, server_kind protocol, bool tls,
+                        int fd)
 {
     const dialect *speaks = protocol == BACKEND_MEMCACHED ? &MEMCACHED_DIALECT : &REDIS_DIALECT;
     worker *emptiest = self->workers;
@@ -143,15 +147,15 @@ void worker_group_admit(worker_group *self, const char *pool_name, server_kind p
         }
     }
     if (total >= self->status.max_clients) {
-        turn_away(speaks, fd);
+        turn_away(speaks, tls, fd);
         return;
     }
     worker *sole = worker_group_sole_worker(self, config_find_pool(self->published, pool_name));
     emptiest = sole ? sole : emptiest;
     atomic_fetch_add_explicit(&emptiest->client_count, 1, memory_order_relaxed);
     arrival *guest = NEW(arrival);
-    *guest =
-        (arrival){emptiest, memory_copy(bytes_of(pool_name)), speaks, fd, ++self->last_client_id};
+    *guest = (arrival){
+        emptiest, memory_copy(bytes_of(pool_name)), speaks, tls, fd, ++self->last_client_id};
     loop_post(&emptiest->loop, welcome, guest);
 }
 

@@ -25,7 +25,8 @@ void worker_group_publish(worker_group *self, topology *next, void (*done)(void 
 
 /* Gives a connected socket to the worker with the fewest clients, or refuses it at max_clients.
  * `pool_name` must be in the topology published last. */
-void worker_group_admit(worker_group *self, const char *pool_name, server_kind protocol, int fd);
+void worker_group_admit(worker_group *self, const char *pool_name, server_kind protocol, bool tls,
+                        int fd);
 
 /* Has a ticket of the sweep carried through the gate of a pool with copies. */
 void worker_group_carry(worker_group *self, const pool_config *settings, ticket *from_sweep);

@@ -140,7 +140,7 @@ static bool take(client *base)
 /* These clients cannot log in. */
 static void on_reroute(client *self)
 {
-    if (self->pool->config->password)
+    if (self->pool->config->needs_login)
         client_quit(self);
 }
 

@@ -1,5 +1,6 @@
 #include "proxy/redis/clients.h"
 
+#include "proxy/redis/login.h"
 #include "proxy/redis/subscriber.h"
 #include "proxy/redis/transaction.h"
 
@@ -95,11 +96,11 @@ void clients_describe(const session *described, buffer *out)
                   buffer_size(in), in->capacity - in->end);
     buffer_printf(out, " obl=%zu oll=%zu omem=%zu tot-mem=%zu", buffer_size(&base->stream.out),
                   base->in_flight, unsent, sizeof *described + in->capacity + unsent);
-    buffer_printf(out, " events=%s cmd=%s user=default redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
+    buffer_printf(out, " events=%s cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
                   base->stream.full ? "rw" : "r",
                   described->last_command ? described->last_command->name : "NULL",
-                  described->mode.resp3 ? 3 : 2, or_empty(described->library_name),
-                  or_empty(described->library_version));
+                  login_name(described), described->mode.resp3 ? 3 : 2,
+                  or_empty(described->library_name), or_empty(described->library_version));
 }
 
 void clients_info(call *self)

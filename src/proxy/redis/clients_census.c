@@ -1,6 +1,7 @@
 /* CLIENT LIST and CLIENT KILL, which visit every worker. */
 #include "proxy/redis/clients.h"
 
+#include "proxy/redis/login.h"
 #include "proxy/worker.h"
 #include "proxy/worker_group.h"
 
@@ -16,7 +17,7 @@ typedef enum client_type {
 typedef struct filter {
     client_type type;
     table ids; /* any, if empty */
-    char *peer, *local;
+    char *peer, *local, *user;
     uint64_t spared_id;
 } filter;
 
@@ -47,6 +48,7 @@ static void filter_deinit(filter *self)
     table_deinit(&self->ids, NULL);
     free(self->peer);
     free(self->local);
+    free(self->user);
 }
 
 static bool address_matches(const char *wanted, const address *actual)
@@ -63,6 +65,8 @@ static bool filter_matches(const filter *self, const session *candidate)
         (self->ids.count && !table_find(&self->ids, id_key(&base->id))))
         return false;
     if (self->type != TYPE_ANY && self->type != (candidate->subscriber ? TYPE_PUBSUB : TYPE_NORMAL))
+        return false;
+    if (self->user && strcmp(self->user, login_name(candidate)) != 0)
         return false;
     if (!self->peer && !self->local)
         return true;
@@ -165,11 +169,20 @@ static bool read_id(filter *self, bytes word, int64_t least)
     return true;
 }
 
-static bool read_address(char **field, bytes word)
+static bool read_text(char **field, bytes word)
 {
     free(*field);
     *field = memory_copy(word);
     return true;
+}
+
+/* Those who have not logged in count as the default user, even where nobody can log in as that. */
+static bool read_user(const call *self, bytes name, filter *out, error *why)
+{
+    if (!bytes_equal(name, BYTES(CONFIG_DEFAULT_USER)) &&
+        !login_name_exists(self->pool->config, name))
+        return error_set(why, "ERR No such user '%s'", bytes_printable(name).text);
+    return read_text(&out->user, name);
 }
 
 static bool read_list_filter(const call *self, filter *out, error *why)
@@ -193,12 +206,11 @@ static bool read_kill_option(const call *self, bytes name, bytes value, filter *
     if (bytes_is_word(name, "type"))
         return read_type(out, value, why);
     if (bytes_is_word(name, "addr"))
-        return read_address(&out->peer, value);
+        return read_text(&out->peer, value);
     if (bytes_is_word(name, "laddr"))
-        return read_address(&out->local, value);
+        return read_text(&out->local, value);
     if (bytes_is_word(name, "user"))
-        return bytes_equal(value, BYTES("default")) ||
-               error_set(why, "ERR No such user '%s'", bytes_printable(value).text);
+        return read_user(self, value, out, why);
     bool spare = bytes_is_word(value, "yes");
     if (!bytes_is_word(name, "skipme") || !(spare || bytes_is_word(value, "no")))
         return error_set(why, SYNTAX_ERROR);
@@ -209,7 +221,7 @@ static bool read_kill_option(const call *self, bytes name, bytes value, filter *
 static bool read_kill_filter(const call *self, filter *out, error *why)
 {
     if (self->count == 3)
-        return read_address(&out->peer, self->args[2]);
+        return read_text(&out->peer, self->args[2]);
     out->spared_id = self->client->id;
     for (size_t i = 2; i + 1 < self->count; i += 2)
         if (!read_kill_option(self, self->args[i], self->args[i + 1], out, why))

@@ -1,8 +1,8 @@
 #include "proxy/redis/connection.h"
 
-#include "base/secret.h"
 #include "proxy/redis/clients.h"
 #include "proxy/redis/facts.h"
+#include "proxy/redis/login.h"
 
 #include <time.h>
 
@@ -48,43 +48,13 @@ void connection_role(call *self)
     buffer_append(call_answer(self), BYTES("*3\r\n$6\r\nmaster\r\n:0\r\n*0\r\n"));
 }
 
-void connection_whoami(call *self)
-{
-    resp_write_string(call_answer(self), "default");
-}
-
-/* On failure the call has had its reply. */
-static bool log_in(call *self, bytes user, bytes password)
-{
-    const char *expected = self->pool->config->password;
-    if (!bytes_equal(user, BYTES("default")) ||
-        (expected && !secret_equal(password, bytes_of(expected)))) {
-        call_fail(self, "WRONGPASS invalid username-password pair or user is disabled.");
-        return false;
-    }
-    self->session->authenticated = true;
-    return true;
-}
-
-void connection_auth(call *self)
-{
-    if (self->count > 3)
-        call_fail(self, SYNTAX_ERROR);
-    else if (self->count == 2 && !self->pool->config->password)
-        call_fail(self, "ERR AUTH <password> called without any password configured for the "
-                        "default user. Are you sure your configuration is correct?");
-    else if (log_in(self, self->count == 3 ? self->args[1] : BYTES("default"),
-                    self->args[self->count - 1]))
-        buffer_append(call_answer(self), RESP_OK);
-}
-
 /* On failure the call has had its reply. */
 static bool apply_hello_options(call *self)
 {
     for (size_t i = 2; i < self->count; i++) {
         bytes option = self->args[i];
         if (bytes_is_word(option, "auth") && i + 2 < self->count) {
-            if (!log_in(self, self->args[i + 1], self->args[i + 2]))
+            if (!login_attempt(self, self->args[i + 1], self->args[i + 2]))
                 return false;
             i += 2;
         } else if (bytes_is_word(option, "setname") && i + 1 < self->count) {
@@ -95,7 +65,7 @@ static bool apply_hello_options(call *self)
             return false;
         }
     }
-    if (self->session->authenticated || !self->pool->config->password)
+    if (!self->client->stranger)
         return true;
     call_fail(self, "NOAUTH HELLO must be called with the client already authenticated, otherwise "
                     "the HELLO AUTH <user> <pass> option can be used to authenticate the client "

@@ -8,8 +8,6 @@ call_handler connection_echo;
 call_handler connection_quit;
 call_handler connection_time;
 call_handler connection_role;
-call_handler connection_whoami;
-call_handler connection_auth;
 call_handler connection_hello;
 call_handler connection_select;
 call_handler connection_reset;

@@ -2,6 +2,7 @@
 
 #include "proxy/redis/gating.h"
 #include "proxy/redis/learn.h"
+#include "proxy/redis/login.h"
 #include "proxy/redis/metering.h"
 #include "proxy/redis/routes.h"
 #include "proxy/redis/transaction.h"
@@ -66,7 +67,7 @@ static void handle_unknown(call *self)
     sender->lookup = LOOKUP_NONE;
     if (outcome == LOOKUP_FAILED) {
         transaction_doom(sender);
-    } else if (outcome == LOOKUP_UNKNOWN || !sender->authenticated || !learn_ask(self)) {
+    } else if (outcome == LOOKUP_UNKNOWN || self->client->stranger || !learn_ask(self)) {
         error why;
         describe_unknown(self, &why);
         reject(self, &why);
@@ -100,6 +101,11 @@ static bool is_permitted(const call *self, const route *way, error *why)
         return way->reason_is_reply
                    ? error_set(why, "%s", way->summary)
                    : error_set(why, "ERR '%s' is refused by ringproxy: %s", name, way->summary);
+    if (self->session->read_only && !login_allows_reader(self->command))
+        return error_set(why,
+                         "NOPERM this user has no permissions to run the '%s' command: it is "
+                         "read-only",
+                         name);
     if (way->needs & ~self->pool->config->allow)
         return error_set(why,
                          "ERR '%s' acts on every node, and is refused unless the pool's settings "
@@ -114,7 +120,7 @@ static inline bool is_admitted(const call *self, const route *way, error *why)
     const command *known = self->command;
     if (!command_accepts(known, self->count))
         return error_set(why, "ERR wrong number of arguments for '%s' command", known->name);
-    if (!sender->authenticated && !(known->flags & COMMAND_NO_AUTH) && self->pool->config->password)
+    if (sender->client.stranger && !(known->flags & COMMAND_NO_AUTH))
         return error_set(why, "NOAUTH Authentication required.");
     if (sender->subscriber && !sender->mode.resp3 && !way->while_subscribed)
         return error_set(why,
@@ -123,7 +129,7 @@ static inline bool is_admitted(const call *self, const route *way, error *why)
                          known->name);
     if (sender->transaction && (way->in_multi == MULTI_REFUSED || known->flags & COMMAND_NO_MULTI))
         return error_set(why, "ERR Command not allowed inside a transaction");
-    return (way->handler && !way->needs) || is_permitted(self, way, why);
+    return (way->handler && !way->needs && !sender->read_only) || is_permitted(self, way, why);
 }
 
 void dispatch(call *self)

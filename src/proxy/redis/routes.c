@@ -6,6 +6,7 @@
 #include "proxy/redis/info.h"
 #include "proxy/redis/keyed.h"
 #include "proxy/redis/keyspace.h"
+#include "proxy/redis/login.h"
 #include "proxy/redis/pubsub.h"
 #include "proxy/redis/ring.h"
 #include "proxy/redis/scripting.h"
@@ -85,10 +86,10 @@ const route ROUTES[] = {
     {"echo", connection_echo, .summary = LOCAL},
     {"time", connection_time, .summary = LOCAL},
     {"role", connection_role, .summary = LOCAL},
-    {"acl|whoami", connection_whoami, .summary = LOCAL},
+    {"acl|whoami", login_whoami, .summary = LOCAL},
     {"quit", connection_quit, LOCAL, MULTI_IMMEDIATE, .while_subscribed = true},
     {"reset", connection_reset, LOCAL, MULTI_IMMEDIATE, .while_subscribed = true},
-    {"auth", connection_auth, LOCAL, .in_multi = MULTI_REFUSED},
+    {"auth", login_auth, LOCAL, .in_multi = MULTI_REFUSED},
     {"hello", connection_hello, LOCAL, .in_multi = MULTI_REFUSED},
     {"select", connection_select, LOCAL, .in_multi = MULTI_STATEFUL},
     {"info", info_answer, .summary = LOCAL},

@@ -3,23 +3,25 @@
 #include "proxy/redis/backend.h"
 #include "proxy/redis/blocking.h"
 #include "proxy/redis/dispatch.h"
+#include "proxy/redis/login.h"
 #include "proxy/redis/state.h"
 #include "proxy/redis/subscriber.h"
 #include "proxy/redis/transaction.h"
 #include "proxy/redis/watch.h"
 
-/* As in Redis: enough for HELLO, and too little for a stranger to fill our memory. */
+/* Enough for HELLO, and too little for a stranger to fill our memory. */
 enum {
     VALUE_SIZE_BEFORE_AUTH = 16384,
     ARGUMENTS_BEFORE_AUTH = 10,
+    INLINE_SIZE_BEFORE_AUTH = 16384,
 };
 
 static inline resp_limits limits_of(const session *self)
 {
     const pool_config *settings = self->client.pool->config;
-    if (!self->authenticated && settings->password)
-        return (resp_limits){VALUE_SIZE_BEFORE_AUTH, ARGUMENTS_BEFORE_AUTH,
-                             settings->max_inline_size, true};
+    if (self->client.stranger)
+        return (resp_limits){VALUE_SIZE_BEFORE_AUTH, ARGUMENTS_BEFORE_AUTH, INLINE_SIZE_BEFORE_AUTH,
+                             true};
     return (resp_limits){settings->max_value_size, settings->max_arguments,
                          settings->max_inline_size, false};
 }
@@ -60,7 +62,7 @@ void session_reset(session *self)
     free(self->name);
     self->name = NULL;
     self->mode = (link_mode){0};
-    self->authenticated = !self->client.pool->config->password;
+    login_reset(self);
 }
 
 static void on_open(client *base)
@@ -80,6 +82,7 @@ static void on_reroute(client *base)
         client_close(base, "its database is no longer offered");
         return;
     }
+    login_review(self);
     watch_review(self);
     blocking_review(self);
     if (self->subscriber)

@@ -9,7 +9,7 @@ typedef struct session {
     client client;
     scan_progress progress;
     link_mode mode;
-    bool authenticated;
+    bool read_only;
     uint8_t lookup; /* see learn.h */
     const command *last_command;
 
@@ -19,7 +19,7 @@ typedef struct session {
     struct blocking *blocking;
     struct subscriber *subscriber;
     struct redirection *redirection;
-    char *name, *library_name, *library_version;
+    char *user, *name, *library_name, *library_version;
 } session;
 
 extern const dialect REDIS_DIALECT;
