@@ -11,7 +11,7 @@ CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-red
 # A Node.js from elsewhere brings its own npm, and conflicts with Debian's.
 command -v npm >/dev/null || CLIENT_PACKAGES+=(nodejs npm)
 TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${CLIENT_PACKAGES[@]}" nutcracker
-    python3-pytest python3-pytest-xdist python3-pytest-timeout systemd)
+    python3-pytest python3-pytest-xdist python3-pytest-timeout systemd openssl)
 LINT_PACKAGES=("${UNIT_TEST_PACKAGES[@]}" clang-format clang-tidy flake8 mypy shellcheck
     python3-pytest)
 

@@ -8,6 +8,7 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import Memcached, MockNode, Pool, Proxy, Redis, free_address  # noqa: E402
+from harness.certificates import Authority  # noqa: E402
 from harness.ports import release_ports  # noqa: E402
 from harness.relay import Relay  # noqa: E402
 from harness.servers import RedisStock  # noqa: E402
@@ -25,6 +26,16 @@ def binary():
 def redis_stock(tmp_path_factory):
     with contextlib.closing(RedisStock(tmp_path_factory.mktemp("redis"))) as stock:
         yield stock
+
+
+@pytest.fixture(scope="session")
+def authority(tmp_path_factory):
+    return Authority(tmp_path_factory.mktemp("ca"), "ours")
+
+
+@pytest.fixture(scope="session")
+def other_authority(tmp_path_factory):
+    return Authority(tmp_path_factory.mktemp("ca"), "other")
 
 
 @pytest.fixture

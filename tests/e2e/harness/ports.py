@@ -6,8 +6,10 @@ every process sees, and that goes when its holder does.
 """
 import random
 import socket
-from dataclasses import dataclass
+import ssl
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Optional
 
 _LOWEST_PORT = 12000
 _claims: dict[int, socket.socket] = {}
@@ -19,6 +21,10 @@ class Address:
     """A host and port, or with no port the path of a Unix socket."""
     host: str
     port: int = 0
+    tls: Optional[ssl.SSLContext] = field(default=None, compare=False)  # how clients connect
+
+    def with_tls(self, context: Optional[ssl.SSLContext]) -> "Address":
+        return Address(self.host, self.port, context)
 
     def __str__(self) -> str:
         if not self.port:

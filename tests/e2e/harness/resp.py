@@ -108,7 +108,8 @@ class Stream:
         self.close()
 
     def half_close(self) -> None:
-        self.socket.shutdown(socket.SHUT_WR)
+        # An SSLSocket's own method would stop decrypting too.
+        socket.socket.shutdown(self.socket, socket.SHUT_WR)
 
     def write(self, data: bytes) -> None:
         self.socket.sendall(data)
@@ -169,6 +170,8 @@ class Client(Stream):
         connection.settimeout(PATIENCE)
         try:
             connection.connect(address.target)
+            if address.tls:
+                connection = address.tls.wrap_socket(connection, server_hostname=address.host)
         except OSError:
             connection.close()
             raise

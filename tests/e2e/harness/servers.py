@@ -17,7 +17,8 @@ class Redis(Process):
 
     def start(self) -> None:
         host, port = self.address.host, self.address.port
-        self.spawn(["redis-server", "--port", str(port), "--bind" if port else "--unixsocket", host,
+        ports = ["--port", "0", "--tls-port"] if self.address.tls else ["--port"]
+        self.spawn(["redis-server", *ports, str(port), "--bind" if port else "--unixsocket", host,
                     "--save", "", "--enable-debug-command", "yes", *self.options],
                    ready=lambda: "ready to accept connections" in self.log.lower())
 
