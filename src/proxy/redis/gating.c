@@ -85,6 +85,13 @@ static void add_command(call *self, void *context)
     add_other_database(self);
 }
 
+static bool prefetch_key(const call *self, bytes key)
+{
+    char room[MEMCACHED_DIGEST_KEY_SIZE];
+    return gate_prefetch(self->pool->gate, self->session->mode.database,
+                         self->pool->memcached ? memcached_stored_key(key, room) : key);
+}
+
 /* A pipeline would otherwise wait for the mover once for each key. */
 static void prefetch(const call *self)
 {
@@ -103,7 +110,7 @@ static void prefetch(const call *self)
             continue;
         command_keys(known, next.args, next.count, keys);
         for (size_t i = 0; wanted && i < keys->count; i++)
-            wanted = gate_prefetch(self->pool->gate, self->session->mode.database, keys->keys[i]);
+            wanted = prefetch_key(self, keys->keys[i]);
     }
     resp_request_deinit(&next);
 }
