@@ -51,6 +51,11 @@ const char *gate_refusal(const gate *self);
  * enough of them. */
 bool gate_prefetch(gate *self, uint16_t database, bytes key);
 
+/* How far to look for such keys. */
+enum {
+    GATE_COMMANDS_AHEAD = 256
+};
+
 /* With copies, the mover must not touch a key while a command does. So the sweep's tickets come
  * this way, and take their turn on their keys; the answer goes back to the control thread. */
 void gate_carry(gate *self, ticket *from_sweep);

@@ -101,6 +101,33 @@ static void act_and_count(client *sender, memcached_request *parsed)
     meter_end_command(gauge);
 }
 
+static inline bool parse(const client *sender, scan_progress *progress, bytes input)
+{
+    const pool_config *settings = sender->pool->config;
+    memcached_limits limits = {settings->max_value_size, settings->max_arguments,
+                               settings->max_inline_size};
+    memcached_request *parsed = &sender->pool->memcached->parsed;
+    return sender->dialect == &BINARY_DIALECT
+               ? memcached_parse_binary(parsed, input, &limits)
+               : memcached_parse_text(parsed, progress, input, &limits);
+}
+
+/* A pipeline would otherwise wait for the mover once for each key. The command that waits is
+ * parsed again in its time, so its place is used for those behind it. */
+static void prefetch(const client *sender, bytes input)
+{
+    const memcached_request *parsed = &sender->pool->memcached->parsed;
+    for (int ahead = 0; ahead < GATE_COMMANDS_AHEAD && parsed->consumed < input.size; ahead++) {
+        input = bytes_after(input, parsed->consumed);
+        if (!parse(sender, &(scan_progress){0}, input))
+            return;
+        bool has_keys = parsed->action == MEMCACHED_ITEM || parsed->action == MEMCACHED_RETRIEVE;
+        for (size_t i = 0; has_keys && i < parsed->keys.count; i++)
+            if (!gate_prefetch(sender->pool->gate, 0, parsed->keys.keys[i]))
+                return;
+    }
+}
+
 static void drop_input(memcached_session *self, size_t count)
 {
     buffer *in = &self->client.stream.in;
@@ -121,17 +148,14 @@ static bool take(client *base)
         base->dialect = &BINARY_DIALECT;
     self->has_spoken = true;
 
-    const pool_config *settings = base->pool->config;
-    memcached_limits limits = {settings->max_value_size, settings->max_arguments,
-                               settings->max_inline_size};
-    memcached_request *parsed = &base->pool->memcached->parsed;
-    if (base->dialect == &BINARY_DIALECT
-            ? !memcached_parse_binary(parsed, input, &limits)
-            : !memcached_parse_text(parsed, &self->progress, input, &limits))
+    if (!parse(base, &self->progress, input))
         return false;
 
-    if (base->pool->gated && pass_gate(base, parsed) == GATE_WAIT)
+    memcached_request *parsed = &base->pool->memcached->parsed;
+    if (base->pool->gated && pass_gate(base, parsed) == GATE_WAIT) {
+        prefetch(base, input);
         return true;
+    }
     act_and_count(base, parsed);
     drop_input(self, parsed->consumed);
     return true;

@@ -7,10 +7,6 @@
 #include "proxy/redis/transaction.h"
 #include "proxy/redis/watch.h"
 
-enum {
-    MOST_COMMANDS_AHEAD = 256
-};
-
 /* What a command, or all those of a transaction, will touch. */
 typedef struct needs {
     uint16_t database;
@@ -101,7 +97,7 @@ static void prefetch(const call *self)
     resp_request next = {0};
     key_list *keys = &self->pool->redis->keys;
     bool wanted = true;
-    for (int ahead = 0; wanted && ahead < MOST_COMMANDS_AHEAD && rest.size > 0; ahead++) {
+    for (int ahead = 0; wanted && ahead < GATE_COMMANDS_AHEAD && rest.size > 0; ahead++) {
         if (resp_request_parse(&next, &(scan_progress){0}, rest, &limits) != SCAN_COMPLETE)
             break;
         rest = bytes_after(rest, next.consumed);
