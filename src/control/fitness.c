@@ -175,16 +175,27 @@ static bool looks_alike(const warden *self, const warden *other)
            strcmp(other->node->identity, self->node->identity) == 0;
 }
 
+typedef struct search {
+    step *step;
+    member *asked;
+} search;
+
 static void on_probe_sought(void *context, size_t tag, node_reply *reply)
 {
     (void)tag;
-    step *self = context;
+    step *self = ((search *)context)->step;
+    member *asked = ((search *)context)->asked;
     warden *owner = self->member->warden;
-    warden *other = reply->link ? reply->link->node->member->warden : NULL;
+    warden *other = asked->warden;
+    member_release(asked);
+    free(context);
     int64_t size = -1;
-    /* One that does not answer will look for itself when it is back. */
-    if (owner && other &&
-        owner->context->backend->items->read_measure(reply->data, &size, &(error){0}) && size >= 0)
+    /* No key may move to or from one that does not answer until it has looked for itself. */
+    if (other && reply->failed)
+        warden_distrust(other);
+    else if (owner && other &&
+             owner->context->backend->items->read_measure(reply->data, &size, &(error){0}) &&
+             size >= 0)
         unite(owner, other);
     if (--self->awaited > 0)
         return;
@@ -211,7 +222,9 @@ static void on_probe_stored(void *context, size_t tag, node_reply *reply)
             node_link *link = warden_link(other, 0);
             other->context->backend->items->write_measure(link_output(link),
                                                           bytes_of(self->probe_key));
-            link_expect(link, on_probe_sought, self, 0);
+            search *made = NEW(search);
+            *made = (search){self, member_retain(other->member)};
+            link_expect(link, on_probe_sought, made, 0);
             self->awaited++;
         }
     }
