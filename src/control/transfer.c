@@ -2,8 +2,16 @@
 
 #include "proxy/db_key.h"
 
-/* How fast a node is at least taken to serialise or load a large key, in which time it is silent. */
-enum { BYTES_A_MILLISECOND = 10 << 10 };
+/* How fast a node is at least taken to serialise or load a large key, in which time it is silent.
+ */
+enum {
+    BYTES_A_MILLISECOND = 10 << 10
+};
+
+/* The longest argument that Redis takes unless told otherwise. */
+enum {
+    USUAL_BULK_LIMIT = 512 << 20
+};
 
 void transfer_init(transfer *self, bytes db_key, const transfer_events *events)
 {
@@ -193,9 +201,10 @@ static void on_read(void *context, size_t reply_index, node_reply *reply)
         from->present = false;
         if (find_truth(self))
             transfer_proceed(self);
-    } else if (buffer_size(&self->item.value) > from->warden->context->config->max_value_size) {
+    } else if (buffer_size(&self->item.value) > USUAL_BULK_LIMIT &&
+               buffer_size(&self->item.value) > from->warden->context->config->max_value_size) {
         /* The node would hang up on it, and fail the other keys on that link too. */
-        note_failure(self, NULL, "it is larger than max_value_size");
+        note_failure(self, NULL, "it is larger than both 512 MiB and max_value_size");
         self->events->on_end(self);
     } else if (nodes_are_unchanged(self)) {
         store(self);
