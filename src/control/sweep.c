@@ -7,6 +7,7 @@ enum {
     KEYS_A_TICKET = 64,
     TICKETS_OUT = 2,
     RETRY_MS = 500,
+    LONGEST_REST_MS = 10000,
     /* What the rate allows is saved up for this long at most. */
     BURST_MS = 100,
 };
@@ -36,6 +37,7 @@ struct sweep {
 
     /* The pass over one area. */
     area *active;
+    uint64_t began_at;
     lister *lister;
     bool fetching, exhausted;
     char *failure;
@@ -66,6 +68,16 @@ static void note_failure(sweep *self, const char *cause)
 {
     if (!self->failure)
         self->failure = memory_copy(bytes_of(cause));
+}
+
+static void set_obstacle(sweep *self, area *stuck, const char *cause)
+{
+    if (cause && !stuck->obstacle)
+        log_warning("pool %s: the handover is stuck, and will be tried again: %s",
+                    history_current(self->host.views)->settings->name, cause);
+    free(stuck->obstacle);
+    stuck->obstacle = cause ? memory_copy(bytes_of(cause)) : NULL;
+    stuck->retry_at = cause ? now_of(self) + RETRY_MS : 0;
 }
 
 /* Finding */
@@ -131,6 +143,7 @@ static void on_answer(ticket *answer)
             error_set(&cause, "cannot move '%s': %s", bytes_printable(db_key_name(entry->key)).text,
                       (const char *)entry->value);
             note_failure(self, cause.message);
+            set_obstacle(self, self->active, cause.message);
         }
         wake(self);
     } else if (self->tickets_out == 0) {
@@ -177,19 +190,10 @@ static void send_tickets(sweep *self, uint64_t rate)
 
 /* Passes */
 
-static void set_obstacle(sweep *self, area *stuck, const char *cause)
-{
-    if (cause && !stuck->obstacle)
-        log_warning("pool %s: the handover is stuck, and will be tried again: %s",
-                    history_current(self->host.views)->settings->name, cause);
-    free(stuck->obstacle);
-    stuck->obstacle = cause ? memory_copy(bytes_of(cause)) : NULL;
-    stuck->retry_at = cause ? now_of(self) + RETRY_MS : 0;
-}
-
 static void begin_pass(sweep *self, area *next)
 {
     self->active = next;
+    self->began_at = now_of(self);
     self->exhausted = !next->source;
     next->seen = 0;
     if (next->source) {
@@ -201,10 +205,14 @@ static void begin_pass(sweep *self, area *next)
             db_key_append(&self->found, db_key_database(entry->key), db_key_name(entry->key));
 }
 
-static void end_pass(sweep *self)
+static void end_pass(sweep *self, uint64_t rate)
 {
     area *done = self->active;
     set_obstacle(self, done, self->failure);
+    /* One key that is stuck must not keep a large node listed at full speed for hours. */
+    uint64_t took = now_of(self) - self->began_at;
+    if (self->failure && rate == 0)
+        done->retry_at += took < LONGEST_REST_MS ? took : LONGEST_REST_MS;
     done->stage = self->failure ? STAGE_WAITING : STAGE_LISTED;
     done->mark = mover_mark(self->host.mover);
     done->seen = self->failure ? 0 : done->total;
@@ -234,7 +242,7 @@ static area *choose_area(sweep *self)
 void sweep_review(sweep *self, uint64_t rate)
 {
     if (self->active && self->exhausted && buffer_size(&self->found) == 0 && self->tickets_out == 0)
-        end_pass(self);
+        end_pass(self, rate);
     for (area *each = self->areas; each < self->areas + self->area_count; each++)
         if (each->stage == STAGE_LISTED && mover_has_passed(self->host.mover, each->mark))
             each->stage = STAGE_CLEARED;
