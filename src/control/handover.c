@@ -115,9 +115,12 @@ static void plan_sweep(steward *self)
 static void pass_barrier(steward *self)
 {
     /* Moving on the strength of a plan that a crash would forget loses keys. */
+    if (self->save_failure.message[0] && handover_changes_placement(self)) {
+        mover_refuse(self->mover, self->save_failure.message);
+        return;
+    }
     if (self->workers_past_barrier < worker_group_size(self->host->workers) ||
-        !mover_is_idle(self->mover) ||
-        (self->save_failure.message[0] && handover_changes_placement(self)))
+        !mover_is_idle(self->mover))
         return;
     if (!standing_settle_records(self))
         return;

@@ -106,12 +106,13 @@ static const transfer_events EVENTS = {on_measured, on_end};
 static void grant_room(mover *self)
 {
     for (;;) {
-        list *queue = list_is_empty(&self->urgent_for_room) ? &self->other_for_room
-                                                            : &self->urgent_for_room;
+        list *queue =
+            list_is_empty(&self->urgent_for_room) ? &self->other_for_room : &self->urgent_for_room;
         if (list_is_empty(queue))
             return;
         move *next = CONTAINER_OF(queue->head.next, move, queued);
-        if (self->bytes_in_flight > 0 && self->bytes_in_flight + next->transfer.size > BYTES_IN_FLIGHT)
+        if (self->bytes_in_flight > 0 &&
+            self->bytes_in_flight + next->transfer.size > BYTES_IN_FLIGHT)
             return;
         list_pop(queue);
         next->reserved = next->transfer.size;
@@ -243,6 +244,17 @@ void mover_close(mover *self)
 {
     self->open = false;
     mover_review(self);
+}
+
+void mover_refuse(mover *self, const char *cause)
+{
+    for (list_node *next; (next = list_pop(&self->tickets));) {
+        ticket *work = CONTAINER_OF(next, ticket, queued);
+        work->stale = work->epoch != self->views->epoch;
+        work->refusal = memory_copy(bytes_of(cause));
+        table_deinit(&work->keys, free);
+        ticket_answer(work);
+    }
 }
 
 uint64_t mover_mark(const mover *self)

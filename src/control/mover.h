@@ -25,6 +25,9 @@ void mover_resume(mover *self);
 void mover_open(mover *self);
 void mover_close(mover *self);
 
+/* Answers the tickets that wait for it to open with `cause`. */
+void mover_refuse(mover *self, const char *cause);
+
 /* The epoch has changed, or a warden has news. */
 void mover_review(mover *self);
 

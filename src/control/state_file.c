@@ -137,6 +137,18 @@ bool state_file_save(steward *self, error *err)
     return saved;
 }
 
+bool state_file_check_room(const steward *self, error *err)
+{
+    path draft = path_of(self, "new");
+    json_t *sample = json_object();
+    bool written = write_durably(draft.text, sample) ||
+                   error_set(err, "pool '%s' cannot keep the state of a handover in %s: %s",
+                             self->settings->name, self->host->state_dir, strerror(errno));
+    json_decref(sample);
+    unlink(draft.text);
+    return written;
+}
+
 void state_file_remove(steward *self)
 {
     if (self->lock_fd < 0)

@@ -16,6 +16,9 @@ bool state_file_open(steward *self, const pool_config *settings, error *err);
 /* Replaces the file, atomically and durably. */
 bool state_file_save(steward *self, error *err);
 
+/* Whether a file can be written beside it. */
+bool state_file_check_room(const steward *self, error *err);
+
 /* A file that stayed behind would, some day, be taken for the truth about where the keys are. */
 void state_file_remove(steward *self);
 

@@ -12,13 +12,21 @@ void stewards_deinit(stewards *self)
     table_deinit(&self->by_name, destroy_steward);
 }
 
+static bool would_move_keys(const steward *running, const pool_config *next)
+{
+    return steward_would_hand_over(running, next) &&
+           placement_fingerprint(history_current(&running->history)->settings->placement) !=
+               placement_fingerprint(next->placement);
+}
+
 bool stewards_prepare(stewards *self, const config *next, error *err)
 {
     for (const pool_config *each = next->pools; each < next->pools + next->pool_count; each++) {
         table_entry *entry = table_put(&self->by_name, bytes_of(each->name));
         if (!entry->value)
             entry->value = steward_create(&self->host, next, each);
-        if (!state_file_open(entry->value, each, err))
+        if (!state_file_open(entry->value, each, err) ||
+            (would_move_keys(entry->value, each) && !state_file_check_room(entry->value, err)))
             return false;
     }
     return true;
@@ -28,7 +36,8 @@ static admission poll_all(stewards *self, const config *next, bool may_flush, er
 {
     admission whole = ADMISSION_PASSED;
     for (const pool_config *each = next->pools; each < next->pools + next->pool_count; each++) {
-        admission outcome = admission_poll(stewards_find(self, each->name), next, each, may_flush, err);
+        admission outcome =
+            admission_poll(stewards_find(self, each->name), next, each, may_flush, err);
         if (outcome == ADMISSION_REFUSED)
             return outcome;
         whole = outcome == ADMISSION_PENDING ? outcome : whole;

@@ -163,7 +163,7 @@ static void on_answer(ticket *answer)
         for (list_node *waiting; (waiting = list_pop(&done->waiter));)
             list_push(&self->awaiting_epoch, waiting);
     } else if (!done->sweep) {
-        if (!answer->stale)
+        if (!answer->stale && !answer->refusal)
             remember_settled(self, answer);
         serve_with(self, done);
     }
@@ -315,7 +315,7 @@ static verdict wait_for_turn(gate *self, client *sender, reach extent)
     errand *done = self->answered == sender ? self->answer : NULL;
     const ticket *answer = done ? done->ticket : NULL;
     bool moving = history_is_moving(self->pool->history);
-    bool has_the_pool = done && done->extent >= REACH_COUNT && !answer->stale;
+    bool has_the_pool = done && done->extent >= REACH_COUNT && !answer->stale && !answer->refusal;
     verdict keys = moving ? check_keys(self, answer) : GATE_PASS;
     bool ready = extent == REACH_KEYS ||
                  (extent == REACH_SCAN ? self->barrier_passed || !moving : has_the_pool);
@@ -326,8 +326,8 @@ static verdict wait_for_turn(gate *self, client *sender, reach extent)
     }
     if (keys == GATE_REFUSE || (keys == GATE_PASS && ready))
         return keys;
-    if (answer && answer->stale)
-        return refuse(self, "the pool is closing");
+    if (answer && (answer->stale || answer->refusal))
+        return refuse(self, answer->stale ? "the pool is closing" : answer->refusal);
     return ask(self, sender, extent);
 }
 

@@ -35,6 +35,7 @@ ticket *ticket_create(ticket_kind kind, port *target, uint64_t epoch, member *su
 void ticket_destroy(ticket *self)
 {
     table_deinit(&self->keys, free);
+    free(self->refusal);
     if (self->subject)
         member_release(self->subject);
     port_release(self->port);

@@ -43,9 +43,10 @@ struct ticket {
     uint64_t epoch;
     member *subject;
 
-    table keys;   /* of db_key; an answer's values say why a key could not be moved, or are NULL */
-    bool stale;   /* answer: the epoch is over, and nothing is promised */
-    bool granted; /* answer: the mover has paused */
+    table keys;    /* of db_key; an answer's values say why a key could not be moved, or are NULL */
+    bool stale;    /* answer: the epoch is over, and nothing is promised */
+    bool granted;  /* answer: the mover has paused */
+    char *refusal; /* answer: NULL, or why nothing was done; there are then no keys */
     bool for_sweep;
     io_loop *origin; /* NULL for the control thread */
     void (*on_answer)(ticket *self);
