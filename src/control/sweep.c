@@ -113,12 +113,14 @@ static void on_listing(void *context, const listing *found)
         note_failure(self, found->failure);
         warden_check_soon(self->active->source);
     }
+    /* A key that has to move counts toward the progress when its turn comes. */
     for (size_t i = 0; i < found->count; i++)
         if (is_to_be_moved(self->host.views, self->active->source->member, found->keys[i]))
             db_key_append(&self->found, found->database, found->keys[i]);
+        else
+            self->active->seen++;
     self->active->counted = !found->failure;
     self->active->total = found->total;
-    self->active->seen += found->count;
     wake(self);
 }
 
@@ -165,7 +167,7 @@ static void send_ticket(sweep *self, size_t most)
         buffer_consume(&self->found, buffer_size(&self->found) - rest.size);
     }
     self->allowance -= (double)work->keys.count;
-    self->active->seen += self->active->source ? 0 : work->keys.count;
+    self->active->seen += work->keys.count;
     self->tickets_out++;
     self->host.submit(self->host.context, work);
 }
