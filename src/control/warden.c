@@ -231,6 +231,8 @@ void warden_configure(warden *self, const config *source, const pool_config *set
 {
     bool was_guarded = self->context->guarded;
     pool_configure_private(self->context, source, settings, guarded);
+    if (self->node)
+        node_review_deadlines(self->node);
     if (guarded != was_guarded && self->node) {
         /* Links are named and identified only in a guarded pool. */
         self->node->identity[0] = '\0';

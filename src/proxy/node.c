@@ -162,6 +162,12 @@ bool node_check_identity(node *self, bytes found, error *err)
     return error_set(err, "has restarted");
 }
 
+void node_review_deadlines(node *self)
+{
+    LIST_EACH (at, &self->links)
+        link_review_deadline(CONTAINER_OF(at, node_link, in_node));
+}
+
 void node_probe(node *self)
 {
     if (node_is_resting(self))

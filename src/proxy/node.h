@@ -109,6 +109,9 @@ bool node_check_identity(node *self, bytes found, error *err);
 /* Asks a failing node for a sign of life, unless it is resting or has been asked already. */
 void node_probe(node *self);
 
+/* The pool's timeouts may have changed. */
+void node_review_deadlines(node *self);
+
 /* For link.c. */
 void node_note_unreachable(node *self, const char *reason);
 void node_note_failure(node *self, const char *reason);

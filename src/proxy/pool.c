@@ -96,8 +96,7 @@ static node *keep_or_create(pool *self, table *old_nodes, const topology_node *w
         return node_create(self, wanted->member, &wanted->address, &wanted->where);
     table_remove(old_nodes, BYTES_OF_POINTER(wanted->member));
     old->address = wanted->address;
-    LIST_EACH (at, &old->links)
-        link_review_deadline(CONTAINER_OF(at, node_link, in_node));
+    node_review_deadlines(old);
     return old;
 }
 
