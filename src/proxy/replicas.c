@@ -38,7 +38,8 @@ void replicas_adopt(pool *owner, const topology_pool *entry)
         node *primary = owner->nodes[i];
         primary->replica_count = listed->replica_count;
         if (listed->replica_count > 0)
-            primary->replicas = memory_resize(primary->replicas, listed->replica_count, sizeof(node *));
+            primary->replicas =
+                memory_resize(primary->replicas, listed->replica_count, sizeof(node *));
         for (size_t r = 0; r < listed->replica_count; r++)
             primary->replicas[r] =
                 keep_or_create(owner, &old, &listed->replicas[r], &entry->nodes[i].replicas[r]);
@@ -48,6 +49,9 @@ void replicas_adopt(pool *owner, const topology_pool *entry)
 
 node *replicas_choose(const node *primary, uint64_t client_id)
 {
+    /* A key that has just been moved may not have reached the replicas. */
+    if (history_is_moving(primary->pool->history))
+        return NULL;
     for (size_t i = 0; !primary->retired && !primary->leaving && i < primary->replica_count; i++) {
         node *each = primary->replicas[(client_id + i) % primary->replica_count];
         if (!each->failing)
