@@ -106,6 +106,22 @@ const pool_config *config_find_pool(const config *self, const char *name)
     return NULL;
 }
 
+const node_config *config_find_node(const pool_config *pool, const char *name)
+{
+    for (size_t i = 0; i < pool->node_count; i++)
+        if (strcmp(pool->nodes[i].name, name) == 0)
+            return &pool->nodes[i];
+    return NULL;
+}
+
+const node_config *config_find_node_at(const pool_config *pool, const address *place)
+{
+    for (size_t i = 0; i < pool->node_count; i++)
+        if (address_equal(&pool->nodes[i].address, place))
+            return &pool->nodes[i];
+    return NULL;
+}
+
 void config_warn_of_restart(const config *running, const config *next)
 {
     for (size_t i = 0; i < proxy_settings.count; i++) {

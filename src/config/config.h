@@ -163,6 +163,19 @@ static inline bool config_fails_over(const pool_config *settings)
     return settings->copies > 1 || settings->ejects;
 }
 
+/* Whether the two would use the same database of a server that both had. One without a backend_db
+ * has every database that it offers. */
+static inline bool config_databases_overlap(const pool_config *a, const pool_config *b)
+{
+    if (a->backend_db && b->backend_db)
+        return a->backend_db == b->backend_db;
+    return a->backend_db ? a->backend_db < b->databases : b->backend_db < a->databases;
+}
+
+/* NULL if the pool has no such node. */
+const node_config *config_find_node(const pool_config *pool, const char *name);
+const node_config *config_find_node_at(const pool_config *pool, const address *place);
+
 typedef enum key_showing {
     SHOW_KEYS_IF_OPEN, /* of the pools that need no password */
     SHOW_KEYS_ALWAYS,
@@ -180,7 +193,8 @@ typedef struct config {
     bool io_uring;
     duration dns_interval;
     const char *state_dir;
-    const char *admin; /* an address, or NULL */
+    bool names_state_dir; /* rather than leaving it to the default */
+    const char *admin;    /* an address, or NULL */
     key_showing admin_shows_keys;
 
     pool_config *pools; /* at least one */

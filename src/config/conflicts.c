@@ -33,17 +33,12 @@ static bool moves_keys(const pool_config *pool)
     return pool->handover || config_fails_over(pool);
 }
 
-/* A pool that moves or discards keys cannot tell another pool's from its own. One without a
- * backend_db has every database that it offers. */
+/* A pool that moves or discards keys cannot tell another pool's from its own. */
 static bool would_take_keys(const pool_config *a, const pool_config *b)
 {
     if (a == b)
         return config_fails_over(a);
-    if (!moves_keys(a) && !moves_keys(b))
-        return false;
-    if (a->backend_db && b->backend_db)
-        return a->backend_db == b->backend_db;
-    return a->backend_db ? a->backend_db < b->databases : b->backend_db < a->databases;
+    return (moves_keys(a) || moves_keys(b)) && config_databases_overlap(a, b);
 }
 
 static bool report_sharing(draft *self, const member *earlier, const member *later, bool warn)

@@ -164,6 +164,7 @@ bool draft_read(draft *self, const char *text)
     if (!syntax_read(whole->path, text, &handler, self->err) ||
         !section_finish(&state.proxy, self->err))
         return false;
+    whole->names_state_dir = section_line(&state.proxy, "state_dir") != 0;
     if (state.pool_count == 0)
         return draft_fail(self, 1, "there is no pool; add [pool main] and 'node = HOST:PORT'");
     for (size_t i = 0; i < state.pool_count; i++)

@@ -42,7 +42,8 @@ static const setting proxy_rows[] = {
      .help = "How often the host names of nodes are resolved again."},
     {"state_dir", &type_text, PROXY(state_dir), "/var/lib/ringproxy", .needs_restart = true,
      .help = "Where pools with handover, copies or ejection keep their state. Each proxy needs "
-             "its own."},
+             "its own. For a user who may not write there, the default is "
+             "`$XDG_STATE_HOME/ringproxy`, or `~/.local/state/ringproxy`."},
 };
 
 static const setting pool_rows[] = {

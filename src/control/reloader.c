@@ -5,6 +5,7 @@
 #include "control/listeners.h"
 #include "control/movement.h"
 #include "control/service.h"
+#include "control/state_dir.h"
 #include "control/stewards.h"
 
 #include <inttypes.h>
@@ -401,8 +402,9 @@ reloader *reloader_create(io_loop *loop, worker_group *workers, const config *fi
     resolver_set_interval(self->names, first->dns_interval);
     self->publish.run = publish_news;
     self->news.run = poll_admission;
-    self->stewards.host = (stewardship){loop,           self->names, workers, first->state_dir,
-                                        &self->publish, doubt_nodes, self,    &self->news};
+    self->stewards.host =
+        (stewardship){loop,           self->names, workers, state_dir_choose(first),
+                      &self->publish, doubt_nodes, self,    &self->news};
     self->discovered.run = on_discovered;
     self->discovery = (discovery){.loop = loop, .names = self->names, .news = &self->discovered};
     uv_timer_init(&loop->uv, &self->retry);

@@ -1,5 +1,7 @@
 #include "control/state_file.h"
 
+#include "base/json.h"
+#include "control/state_dir.h"
 #include "control/state_json.h"
 
 #include <errno.h>
@@ -7,7 +9,6 @@
 #include <limits.h>
 #include <stdio.h>
 #include <sys/file.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 typedef struct path {
@@ -22,18 +23,21 @@ static path path_of(const steward *self, const char *extension)
     return made;
 }
 
+/* Links are left as they are, since an update may be made by turning one. */
 static path configuration_of(const steward *self)
 {
-    path made;
-    if (!realpath(self->source->path, made.text))
-        snprintf(made.text, sizeof made.text, "%s", self->source->path);
+    const char *written = self->source->path;
+    path made = {""};
+    bool relative = written[0] != '/' && getcwd(made.text, sizeof made.text);
+    size_t used = strlen(made.text);
+    snprintf(made.text + used, sizeof made.text - used, "%s%s", relative ? "/" : "", written);
     return made;
 }
 
 static bool lock(steward *self, error *err)
 {
     path name = path_of(self, "lock");
-    (void)mkdir(self->host->state_dir, 0700);
+    state_dir_create(self->host->state_dir);
     self->lock_fd = open(name.text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (self->lock_fd < 0 || access(self->host->state_dir, W_OK) != 0)
         error_set(err, "pool '%s' needs to write in state_dir, %s: %s", self->settings->name,
@@ -62,15 +66,49 @@ static bool read_file(const steward *self, json_t **root, error *err)
     return *root || error_set(err, "it is damaged: line %d: %s", problem.line, problem.text);
 }
 
+static bool has_our_configuration(const steward *self, const json_t *root)
+{
+    const char *writer = text_at(root, "configuration");
+    path ours = configuration_of(self);
+    path real[2];
+    return writer && (strcmp(writer, bytes_printable(bytes_of(ours.text)).text) == 0 ||
+                      (realpath(writer, real[0].text) && realpath(ours.text, real[1].text) &&
+                       strcmp(real[0].text, real[1].text) == 0));
+}
+
 static bool was_left_by_this_configuration(const steward *self)
 {
     json_t *root;
     read_file(self, &root, &(error){0});
-    const char *writer = json_string_value(json_object_get(root, "configuration"));
-    bool ours =
-        writer && strcmp(writer, bytes_printable(bytes_of(configuration_of(self).text)).text) == 0;
+    bool ours = has_our_configuration(self, root);
     json_decref(root);
     return ours;
+}
+
+/* Two configurations may each have a pool of this name, and take turns in one state_dir. The
+ * second must not take the first one's servers for nodes that have left, and empty them. */
+static bool check_owner(const steward *self, const json_t *root, error *err)
+{
+    bool has_strangers = false;
+    JSON_EACH (entry, root, "nodes") {
+        address place;
+        if (address_parse(&place, text_at(entry, "address"), &(error){0}) &&
+            config_find_node_at(self->settings, &place))
+            return true;
+        has_strangers |= !config_find_node(self->settings, text_at(entry, "name"));
+    }
+    const char *writer = text_at(root, "configuration");
+    return !has_strangers || has_our_configuration(self, root) ||
+           error_set(err,
+                     "it is that of other servers, from %s; give each configuration its own "
+                     "state_dir",
+                     writer ? writer : "another configuration");
+}
+
+static bool load(steward *self, json_t *root, error *err)
+{
+    return state_json_read(self, root, err) &&
+           (self->history.count == 0 || check_owner(self, root, err));
 }
 
 bool state_file_open(steward *self, const pool_config *settings, error *err)
@@ -82,11 +120,12 @@ bool state_file_open(steward *self, const pool_config *settings, error *err)
         return true;
     if (!lock(self, err))
         return false;
+    log_info("pool %s: its state is kept in %s", settings->name, path_of(self, "json").text);
     if (self->serving)
         return true;
 
     json_t *root;
-    bool loaded = read_file(self, &root, err) && (!root || state_json_read(self, root, err));
+    bool loaded = read_file(self, &root, err) && (!root || load(self, root, err));
     json_decref(root);
     return loaded || error_prefix(err, "cannot use the state file %s, which is left as it is: ",
                                   path_of(self, "json").text);

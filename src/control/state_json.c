@@ -94,9 +94,9 @@ static bool read_node(steward *self, json_t *entry, error *err)
         return damaged(err, "a node is listed twice, or its address or identity is malformed");
 
     /* Where the file has the node, it is there that it is looked for. */
-    for (size_t i = 0; i < self->settings->node_count; i++)
-        if (strcmp(self->settings->nodes[i].name, name) == 0)
-            place = self->settings->nodes[i].address;
+    const node_config *listed = config_find_node(self->settings, name);
+    if (listed)
+        place = listed->address;
     warden *added = steward_add_warden(self, self->source, self->settings, name, &place);
     warden_configure(added, self->source, self->settings, true);
     memcpy(added->node->identity, identity, strlen(identity) + 1);

@@ -350,6 +350,15 @@ void steward_freeze(steward *self)
     self->sweep = NULL;
 }
 
+void steward_retire(steward *self)
+{
+    if (!self->serving || history_is_moving(&self->history) ||
+        history_current(&self->history)->excluded_count > 0)
+        return;
+    self->guarded = false;
+    save(self);
+}
+
 static void on_closed(uv_handle_t *handle)
 {
     steward *self = CONTAINER_OF(handle, steward, tick);

@@ -19,7 +19,7 @@ typedef struct stewardship {
     io_loop *loop;
     resolver *names;
     worker_group *workers;
-    const char *state_dir;
+    char *state_dir;
     task *publish; /* deferred when workers are to get a new topology */
     void (*doubt_nodes)(void *context, const char *pool_name); /* they may have changed */
     void *context;
@@ -88,6 +88,9 @@ bool steward_would_hand_over(const steward *self, const pool_config *settings);
 void steward_describe(steward *self, topology_pool *entry);
 
 void steward_freeze(steward *self);
+
+/* Its pool has been removed. The state file goes too, unless it has unfinished work on record. */
+void steward_retire(steward *self);
 
 /* For the files named above. */
 

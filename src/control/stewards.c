@@ -10,6 +10,7 @@ static void destroy_steward(void *value)
 void stewards_deinit(stewards *self)
 {
     table_deinit(&self->by_name, destroy_steward);
+    free(self->host.state_dir);
 }
 
 static bool would_move_keys(const steward *running, const pool_config *next)
@@ -19,6 +20,29 @@ static bool would_move_keys(const steward *running, const pool_config *next)
                placement_fingerprint(next->placement);
 }
 
+/* The sweep of a node that leaves cannot tell another pool's keys from its own. */
+static bool check_leaving_nodes(const steward *running, const config *next,
+                                const pool_config *settings, error *err)
+{
+    if (!steward_would_hand_over(running, settings))
+        return true;
+    WARDEN_EACH (each, running) {
+        if (config_find_node(settings, each->member->name))
+            continue;
+        for (const pool_config *other = next->pools; other < next->pools + next->pool_count;
+             other++) {
+            const node_config *taken = config_find_node_at(other, &each->node->address);
+            if (taken && other != settings && config_databases_overlap(settings, other))
+                return error_set(err,
+                                 "%s:%d: %s is also node '%s' of pool '%s', which has yet to hand "
+                                 "its keys over; let it leave that pool first",
+                                 next->path, taken->line, taken->address.text, each->member->name,
+                                 settings->name);
+        }
+    }
+    return true;
+}
+
 bool stewards_prepare(stewards *self, const config *next, error *err)
 {
     for (const pool_config *each = next->pools; each < next->pools + next->pool_count; each++) {
@@ -26,6 +50,7 @@ bool stewards_prepare(stewards *self, const config *next, error *err)
         if (!entry->value)
             entry->value = steward_create(&self->host, next, each);
         if (!state_file_open(entry->value, each, err) ||
+            !check_leaving_nodes(entry->value, next, each, err) ||
             (would_move_keys(entry->value, each) && !state_file_check_room(entry->value, err)))
             return false;
     }
@@ -61,6 +86,8 @@ static void remove_stewards(stewards *self, const config *kept)
         if (kept ? config_find_pool(kept, each->settings->name) != NULL : each->serving)
             continue;
         table_remove(&self->by_name, entry->key);
+        if (kept)
+            steward_retire(each);
         steward_destroy(each);
     }
 }
