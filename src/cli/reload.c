@@ -44,6 +44,24 @@ static json_t *await_calm(FILE *daemon, json_t *status, error *err)
     return status;
 }
 
+/* A node that was renamed, or that another pool has too, has left only in name. */
+static void print_departure(const json_t *settled, const json_t *pool, const json_t *node)
+{
+    printf("pool %s: node '%s' ", text_at(pool, "name"), text_at(node, "name"));
+    double server = number_at(node, "server");
+    JSON_EACH (user, settled, "pools") {
+        JSON_EACH (other, user, "nodes") {
+            if (strcmp(text_at(other, "address"), text_at(node, "address")) != 0 &&
+                (server == 0 || server != number_at(other, "server")))
+                continue;
+            printf("has left, but its server must stay on: it is node '%s' of pool '%s'\n",
+                   text_at(other, "name"), text_at(user, "name"));
+            return;
+        }
+    }
+    puts("is safe to switch off");
+}
+
 /* Each of the next two says what became of a node, and returns whether that is as it should be. */
 
 static bool judge_given_up(const json_t *pool, const json_t *node)
@@ -57,16 +75,16 @@ static bool judge_given_up(const json_t *pool, const json_t *node)
     return !lost;
 }
 
-static bool judge_node(const json_t *pool, const json_t *applied, const json_t *node)
+static bool judge_node(const course *seen, const json_t *pool, const json_t *node)
 {
+    const json_t *applied = find_namesake(seen->applied, "pools", pool);
     const json_t *then = find_namesake(applied, "nodes", node);
     bool was_removed = !then || strcmp(text_at(then, "state"), "leaving") == 0;
     const json_t *given_up = find_namesake(pool, "given_up", node);
     if (given_up)
         return judge_given_up(pool, given_up);
     if (!find_namesake(pool, "nodes", node)) {
-        printf("pool %s: node '%s' is safe to switch off\n", text_at(pool, "name"),
-               text_at(node, "name"));
+        print_departure(seen->settled, pool, node);
     } else if (was_removed) {
         cli_fail("pool %s: do not switch off node '%s': another reload has put it back",
                  text_at(pool, "name"), text_at(node, "name"));
@@ -101,7 +119,7 @@ static int judge(const course *seen)
         JSON_EACH (node, before, "given_up")
             judge_given_up(pool, node);
         JSON_EACH (node, before, "nodes")
-            well &= judge_node(pool, find_namesake(seen->applied, "pools", pool), node);
+            well &= judge_node(seen, pool, node);
     }
     JSON_EACH (pool, seen->applied, "pools") {
         if (!flag_at(json_object_get(pool, "handover"), "in_progress") ||

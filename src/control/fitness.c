@@ -158,13 +158,15 @@ static void fence(warden *owner)
 
 static void unite(warden *a, warden *b)
 {
-    uint64_t merged = a->server;
-    if (merged == b->server)
+    if (a->server == b->server)
         return;
+    /* The older number stays, so that one status can be compared with the next. */
+    uint64_t kept = a->server < b->server ? a->server : b->server;
+    uint64_t merged = a->server < b->server ? b->server : a->server;
     TABLE_EACH (entry, &a->roster->wardens) {
         warden *each = entry->value;
         if (each->server == merged)
-            each->server = b->server;
+            each->server = kept;
     }
     a->changed = true;
 }

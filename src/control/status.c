@@ -95,6 +95,7 @@ static json_t *describe_node(const steward *owner, const warden *subject, pool_s
     json_t *out = json_object();
     put(out, "name", text(subject->member->name));
     put(out, "address", text(subject->node->address.text));
+    put(out, "server", subject->server ? count(subject->server) : json_null());
     put(out, "weight", count(weight));
     put(out, "share", json_real(share));
     put(out, "state", text(NODE_STATE_NAMES[now.state]));
