@@ -11,6 +11,7 @@ from harness import Memcached, MockNode, Pool, Proxy, Redis, free_address  # noq
 from harness.certificates import Authority  # noqa: E402
 from harness.ports import release_ports  # noqa: E402
 from harness.relay import Relay  # noqa: E402
+from harness.resizing import Rig  # noqa: E402
 from harness.servers import RedisStock  # noqa: E402
 
 
@@ -97,6 +98,8 @@ def io_uring():
 def pytest_generate_tests(metafunc):
     if metafunc.definition.get_closest_marker("each_io_mode"):
         metafunc.parametrize("io_uring", ["auto", "off"], ids=["io_uring", "plain_io"])
+    if metafunc.definition.get_closest_marker("each_backend"):
+        metafunc.parametrize("backend", ["redis", "memcached"])
 
 
 @pytest.fixture
@@ -151,6 +154,32 @@ def start_memcached_proxy(make_proxy, start_memcached):
         proxy.start()
         return proxy
     return start
+
+
+@pytest.fixture
+def backend():
+    """What start_server and start_rig start. `each_backend` runs a test with both kinds."""
+    return "redis"
+
+
+@pytest.fixture
+def start_server(request, backend):
+    return request.getfixturevalue(f"start_{backend}")
+
+
+@pytest.fixture
+def start_rig(request, backend, start_server):
+    """start_rig(nodes=3, keys=400, **settings) gives a Rig. Its nodes are probed."""
+    def start(nodes=3, keys=400, **settings):
+        kind = "start_proxy" if backend == "redis" else "start_memcached_proxy"
+        settings = {"threads": 2, "handover": "on", "probe_interval": "50ms", **settings}
+        return Rig(request.getfixturevalue(kind)(nodes, **settings), start_server, keys)
+    return start
+
+
+@pytest.fixture
+def rig(start_rig):
+    return start_rig()
 
 
 @pytest.fixture

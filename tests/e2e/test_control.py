@@ -7,8 +7,6 @@ import shutil
 import socket
 import stat
 import subprocess
-import tempfile
-from pathlib import Path
 
 import pytest
 
@@ -120,6 +118,18 @@ def test_the_wait_ends_when_the_removed_node_is_empty(start_proxy, start_memcach
         b"%d" % i for i in range(300)]
 
 
+@pytest.mark.each_backend
+@pytest.mark.parametrize("address", ["same", "another"])
+def test_the_server_of_a_renamed_node_is_not_called_safe_to_switch_off(rig, start_relay, begin_wait,
+                                                                       address):
+    server = rig.remove("a")
+    rig.add("z", server if address == "same" else start_relay(server))
+    child = begin_wait(rig.proxy)
+    output = child.communicate(timeout=PATIENCE)[0]
+    assert child.returncode == 0 and "safe" not in output
+    assert "node 'a' has left, but its server must stay on: it is node 'z'" in output
+
+
 def test_without_handover_the_wait_lasts_until_the_removed_node_has_answered(proxy, begin_wait):
     client, key = proxy.client(), proxy.key_on_each_node()["c"]
     removed = proxy.nodes.pop("c")
@@ -218,12 +228,7 @@ def test_the_proxy_serves_without_a_socket_and_leaves_what_is_in_its_place(make_
 
 def test_an_ordinary_user_reaches_its_own_daemon_and_so_does_root(make_proxy, cleanup):
     proxy = make_proxy(1)
-    home = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-    home.chmod(0o755)
-    proxy.binary, proxy.config_path = shutil.copy(proxy.binary, home), home / "ringproxy.ini"
-    if os.geteuid() == 0:
-        proxy.wrapper = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups",
-                         "--pdeathsig", "KILL"]
+    proxy.run_as_an_ordinary_user(cleanup)
     proxy.start()
     subprocess.run([*proxy.wrapper, proxy.binary, "reload", "-c", proxy.config_path], check=True)
     if os.geteuid() == 0:

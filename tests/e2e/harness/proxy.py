@@ -1,9 +1,12 @@
 """The daemon under test, and its configuration file."""
+import contextlib
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Iterable, Mapping, Optional, Sequence
@@ -75,6 +78,17 @@ class Proxy(Process):
             self.add_sanitizer_option(f"max_allocation_size_mb={size >> 20}")
         else:
             self.wrapper = ["prlimit", f"--data={size}"]
+
+    def run_as_an_ordinary_user(self, cleanup: contextlib.ExitStack) -> Path:
+        """From the next start. Returns that user's home, which holds the program and its file."""
+        home = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
+        self.binary, self.config_path = shutil.copy(self.binary, home), home / "ringproxy.ini"
+        self.environment.update(HOME=str(home), XDG_STATE_HOME="")
+        if os.geteuid() == 0:
+            shutil.chown(home, 65534)
+            self.wrapper = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups",
+                            "--pdeathsig", "KILL"]
+        return home
 
     def config_text(self) -> str:
         lines = ["[proxy]", *_assignments(self.settings)]

@@ -5,6 +5,28 @@ import threading
 from typing import Any, Callable
 
 from .ports import free_address
+from .waiting import PATIENCE
+
+
+class Hold:
+    """Holds up the first piece that contains `text`, and so its connection, until released."""
+
+    def __init__(self, text: bytes) -> None:
+        self._text = text
+        self._first = threading.Lock()
+        self._caught, self._released = threading.Event(), threading.Event()
+
+    def __call__(self, piece: bytes) -> bool:
+        if self._text in piece and self._first.acquire(blocking=False):
+            self._caught.set()
+            self._released.wait(PATIENCE)
+        return True
+
+    def wait_until_caught(self) -> None:
+        assert self._caught.wait(PATIENCE), f"{self._text!r} was never sent"
+
+    def release(self) -> None:
+        self._released.set()
 
 
 class Relay:
@@ -12,16 +34,22 @@ class Relay:
 
     `meddle` sees each piece that a connection sends to the server, on that connection's thread. It
     may hold the piece up; if it returns False, the piece is lost and the connection breaks.
+    `rewrite` gives what the server gets in its place.
     """
 
     def __init__(self, server: Any, meddle: Callable[[bytes], bool] = lambda _: True) -> None:
         self.server = server
         self.meddle = meddle
+        self.rewrite: Callable[[bytes], bytes] = lambda piece: piece
         self.address = free_address()
         self._listener = self.address.listen(128)
         self._open: set[socket.socket] = set()
         self._acceptor = threading.Thread(target=self._accept, daemon=True)
         self._acceptor.start()
+
+    def hold(self, text: bytes) -> Hold:
+        self.meddle = hold = Hold(text)
+        return hold
 
     def break_connections(self) -> None:
         """What is being held up is lost."""
@@ -46,9 +74,9 @@ class Relay:
             for end in near, far:
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._open |= {near, far}
-            replies = threading.Thread(target=_pump, args=(far, near, lambda _: True), daemon=True)
+            replies = threading.Thread(target=_pump, args=(far, near, bytes), daemon=True)
             replies.start()
-            _pump(near, far, lambda piece: self.meddle(piece))
+            _pump(near, far, lambda piece: self.rewrite(piece) if self.meddle(piece) else b"")
             replies.join()
             self._open -= {near, far}
 
@@ -58,10 +86,10 @@ def _shut(connection: socket.socket) -> None:
         connection.shutdown(socket.SHUT_RDWR)
 
 
-def _pump(source: socket.socket, sink: socket.socket, meddle: Callable[[bytes], bool]) -> None:
+def _pump(source: socket.socket, sink: socket.socket, treat: Callable[[bytes], bytes]) -> None:
     with contextlib.suppress(OSError):
-        while (piece := source.recv(1 << 16)) and meddle(piece):
-            sink.sendall(piece)
+        while (piece := source.recv(1 << 16)) and (treated := treat(piece)):
+            sink.sendall(treated)
         if not piece:
             sink.shutdown(socket.SHUT_WR)
             return
