@@ -26,11 +26,18 @@ class MemcachedServer(Server):
         with MemcachedClient(self) as client:
             return int(client.stats()["curr_items"])
 
+    def delete(self, keys: list[str]) -> None:
+        """After flush_all it would go on counting them."""
+        with MemcachedClient(self) as client:
+            client.run_quietly([f"delete {key} noreply\r\n" for key in keys])
+
 
 class MemcachedClient(Connection):
     def write(self, items: dict[str, str]) -> None:
-        commands = [f"set {key} 0 0 {len(value)} noreply\r\n{value}\r\n"
-                    for key, value in items.items()]
+        self.run_quietly([f"set {key} 0 0 {len(value)} noreply\r\n{value}\r\n"
+                          for key, value in items.items()])
+
+    def run_quietly(self, commands: list[str]) -> None:
         self._socket.sendall("".join([*commands, "mn\r\n"]).encode())
         self._replies.readline()
 

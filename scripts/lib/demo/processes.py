@@ -1,13 +1,12 @@
 """The servers that the demo starts. It connects to one only after that one's own log has said
 that it listens, so it never talks to somebody else's."""
 import re
-import signal
 import socket
 import subprocess
 import time
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Callable, Optional, Self
+from typing import Callable, Optional, Self, Sequence
 
 HOST = "127.0.0.1"
 PATIENCE = 30.0  # seconds
@@ -55,11 +54,6 @@ class Server(ABC):
     def running(self) -> bool:
         return self._child is not None and self._child.poll() is None
 
-    @property
-    def pid(self) -> int:
-        assert self._child
-        return self._child.pid
-
     def start(self) -> None:
         # Another program may take the port between the probe and the start.
         for preferred in (self.port, 0, 0):
@@ -90,10 +84,6 @@ class Server(ABC):
         if not self.running:
             raise DemoError(f"{self.name} has stopped. Its log:\n{self.log}")
 
-    def send_signal(self, number: int) -> None:
-        if self._child:
-            self._child.send_signal(number)
-
     def stop(self) -> None:
         if not self._child:
             return
@@ -122,16 +112,18 @@ class Connection:
 class Proxy(Server):
     ready_pattern = r"\bready\b"
 
-    def __init__(self, binary: str, directory: Path, nodes: list[Server], memcached: bool) -> None:
+    def __init__(self, binary: str, directory: Path, memcached: bool) -> None:
         super().__init__("ringproxy", directory, 11311 if memcached else 7379)
         self.memcached = memcached
         self.binary = binary
-        self.nodes = nodes
+        self.nodes: Sequence[Server] = []
+        self.handover = "off"
         self.config_path = directory / "ringproxy.ini"
 
     def write_config(self) -> None:
         listen = "backend = memcached\nlisten_memcached" if self.memcached else "listen"
-        lines = ["[pool main]", f"{listen} = {self.address}",
+        lines = ["[proxy]", f"state_dir = {self.directory}", "",
+                 "[pool main]", f"{listen} = {self.address}", f"handover = {self.handover}",
                  *(f"node = {node.name} {node.address}" for node in self.nodes)]
         self.config_path.write_text("".join(f"{line}\n" for line in lines))
 
@@ -139,16 +131,10 @@ class Proxy(Server):
         self.write_config()
         return [self.binary, "-c", str(self.config_path)]
 
-    def reload(self) -> None:
-        def outcomes() -> list[str]:
-            return re.findall(r"reload (applied|failed)", self.log)
-
-        before = len(outcomes())
+    def begin_reload(self) -> subprocess.Popen[str]:
         self.write_config()
-        self.send_signal(signal.SIGHUP)
-        self.wait_until(lambda: len(outcomes()) > before)
-        if outcomes()[before:] != ["applied"]:
-            raise DemoError(f"the reload was not applied. The log:\n{self.log}")
+        return subprocess.Popen([self.binary, "reload", "--wait", "-c", str(self.config_path)],
+                                stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
     def locate(self, keys: list[str]) -> dict[str, str]:
         """Each key's node under the file as last written."""

@@ -18,6 +18,10 @@ class RedisServer(Server):
         with RedisClient(self) as client:
             return int(client.pipeline([["DBSIZE"]])[0] or 0)
 
+    def delete(self, keys: list[str]) -> None:
+        with RedisClient(self) as client:
+            client.pipeline([["DEL", *keys]])
+
 
 class RedisClient(Connection):
     def write(self, items: dict[str, str]) -> None:

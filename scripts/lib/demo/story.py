@@ -6,15 +6,12 @@ from collections import Counter
 from pathlib import Path
 from typing import NoReturn
 
+from .load import KEYS, Load, Tally
 from .memcached_backend import MemcachedClient, MemcachedServer
 from .processes import HOST, DemoError, Proxy
 from .redis_backend import RedisClient, RedisServer
 
-ITEMS = {f"user:{i}": f"value-{i}" for i in range(10_000)}
-KEYS = list(ITEMS)
-
 Node = RedisServer | MemcachedServer
-Client = RedisClient | MemcachedClient
 
 
 def heading(text: str) -> None:
@@ -32,6 +29,18 @@ def show_bars(counts: dict[str, int]) -> None:
         print(f"   {label}  {count:6,}  {share:5.1%}  {'#' * round(share * 100)}")
 
 
+def show_output(text: str) -> None:
+    print(textwrap.indent(text.rstrip(), "   "))
+
+
+def show_results(results: dict[tuple[str, str], Tally]) -> None:
+    heading("What the client measured")
+    print(f"   {'handover':10}{'nodes':8}{'reads':>9}{'writes':>9}{'misses':>9}{'stale':>9}")
+    for (handover, change), tally in results.items():
+        print(f"   {handover:10}{change:8}{tally.reads:9,}{tally.writes:9,}{tally.misses:9,}"
+              f"{tally.stale:9,}")
+
+
 class Story:
     """Whatever it starts is stopped when `cleanup` unwinds."""
 
@@ -41,65 +50,62 @@ class Story:
         self.directory = directory
         self.cleanup = cleanup
         self.nodes: list[Node] = []
-        self.proxy = Proxy(binary, directory, [], memcached)
+        self.proxy = Proxy(binary, directory, memcached)
 
     def play(self) -> None:
         self.start()
-        client: Client = MemcachedClient(self.proxy) if self.memcached else RedisClient(self.proxy)
-        with client:
-            self.write_keys(client)
-            self.grow(client)
-
-    def add_node(self) -> Node:
-        place = len(self.nodes) + 1, self.directory
-        node: Node = MemcachedServer(*place) if self.memcached else RedisServer(*place)
-        self.cleanup.callback(node.stop)
-        node.start()
-        self.nodes.append(node)
-        self.proxy.nodes.append(node)
-        return node
+        results: dict[tuple[str, str], Tally] = {}
+        with MemcachedClient(self.proxy) if self.memcached else RedisClient(self.proxy) as client:
+            load = Load(client)
+            for handover in "off", "on":
+                self.proxy.handover = handover
+                self.fill(load)
+                results[handover, "3 -> 4"] = self.resize(load, 4, "One more line")
+                results[handover, "4 -> 3"] = self.resize(load, 3, "That line taken out again")
+        show_results(results)
 
     def start(self) -> None:
         kind = "Memcached" if self.memcached else "Redis"
-        heading(f"Three {kind} servers, and ringproxy in front of them")
-        for _ in range(3):
-            self.add_node()
+        heading(f"ringproxy in front of three {kind} servers, and a fourth standing by")
+        for number in range(1, 5):
+            place = number, self.directory
+            node: Node = MemcachedServer(*place) if self.memcached else RedisServer(*place)
+            self.cleanup.callback(node.stop)
+            node.start()
+            self.nodes.append(node)
+        self.proxy.nodes = self.nodes[:3]
         self.cleanup.callback(self.proxy.stop)
         self.proxy.start()
-        print(textwrap.indent(self.proxy.config_path.read_text().rstrip(), "   "))
+        show_output(self.proxy.config_path.read_text())
 
-    def write_keys(self, client: Client) -> None:
-        heading(f"{len(KEYS):,} keys written through the proxy, as each server counts them")
-        client.write(ITEMS)
-        counts = {node.name: node.key_count() for node in self.nodes}
+    def fill(self, load: Load) -> None:
+        heading(f"{len(KEYS):,} keys written to empty servers, as each server counts them")
+        for node in self.nodes:
+            node.delete(KEYS)
+        load.write(KEYS)
+        self.show_keys(in_place=True)
+
+    def resize(self, load: Load, size: int, edit: str) -> Tally:
+        heading(f"handover = {self.proxy.handover}. {edit}, under load: "
+                f"'node = {self.nodes[3].name} {self.nodes[3].address}'")
+        self.proxy.nodes = self.nodes[:size]
+        print("   $ ringproxy reload --wait")
+        with self.proxy.begin_reload() as command:
+            tally = load.run_while(lambda: command.poll() is None)
+            show_output(command.communicate()[0])
+        require(command.returncode == 0, "the reload failed")
+        print(f"   {tally.misses:,} misses and {tally.stale:,} stale values in {tally.reads:,} reads."
+              " The servers now hold:")
+        promised = self.proxy.handover == "on"
+        self.show_keys(in_place=promised)
+        require(not promised or tally.misses == tally.stale == 0, "the handover lost keys")
+        return tally
+
+    def show_keys(self, in_place: bool) -> None:
+        counts = Counter({node.name: node.key_count() for node in self.nodes})
         show_bars(counts)
-        require(counts == Counter(self.proxy.locate(KEYS).values()),
+        require(not in_place or counts == Counter(self.proxy.locate(KEYS).values()),
                 "the keys are not where `ringproxy locate` puts them")
-        require(client.read(KEYS) == ITEMS, "the keys did not read back as written")
-
-    def grow(self, client: Client) -> None:
-        before = self.proxy.locate(KEYS)
-        added = self.add_node()
-        heading(f"One more line, 'node = {added.name} {added.address}', and SIGHUP")
-        self.proxy.reload()
-        after = self.proxy.locate(KEYS)
-        show_bars(dict(sorted(Counter(after.values()).items())))
-
-        moved = {key: ITEMS[key] for key in KEYS if before[key] != after[key]}
-        heading(f"{len(moved):,} keys ({len(moved) / len(KEYS):.1%}) changed their node")
-        show_bars(dict(sorted(Counter(f"{before[key]} -> {after[key]}" for key in moved).items())))
-        require({after[key] for key in moved} == {added.name}, "keys moved between the old nodes")
-        self.show_misses(client, moved)
-
-    def show_misses(self, client: Client, moved: dict[str, str]) -> None:
-        expected = {key: None if key in moved else value for key, value in ITEMS.items()}
-        self.proxy.wait_until(lambda: client.read(KEYS) == expected)
-        self.proxy.require_running()
-        print(f"   The client's connection stayed open, and {len(KEYS) - len(moved):,} keys read"
-              " as before.\n   The moved ones are misses until they are written again.")
-        client.write(moved)
-        require(client.read(KEYS) == ITEMS, "the moved keys did not read back as written")
-        print(f"   Written again: all {len(KEYS):,} read back.")
 
     def stay_up(self) -> NoReturn:
         heading("Try it from another terminal. Ctrl-C stops everything.")
@@ -110,7 +116,10 @@ class Story:
         else:
             for command in ["get user:42", "mget user:1 user:2 user:3", "info ring"]:
                 print(f"   redis-cli -p {port} {command}")
-        print(f"   $EDITOR {self.proxy.config_path} && kill -HUP {self.proxy.pid}")
+        spare, path = self.nodes[3], self.proxy.config_path
+        print(f"   echo 'node = {spare.name} {spare.address}' >> {path}")
+        for command in ["reload --wait", "status"]:
+            print(f"   {self.proxy.binary} {command} -c {path}")
         # A node may be killed to see what happens, so only the proxy is watched.
         while True:
             self.proxy.require_running()
