@@ -160,7 +160,7 @@ static const setting pool_rows[] = {
 
     {"handover", &type_switch, POOL(handover), "off",
      .help = "Whether keys follow a change of placement. With `off`, a key that a reload gives to "
-             "another node is absent there."},
+             "another node is absent there. A pool with copies always hands over."},
     {"handover_rate", &type_number, POOL(handover_rate), "0", RANGE(0, 100000000),
      .help = "Keys moved a second, besides those that clients ask for. 0 is no limit."},
     {"handover_grace", &type_duration, POOL(handover_grace), "60s", RANGE(0, 30 * DAY),

@@ -145,7 +145,7 @@ static const warden *find_unready(const steward *self)
 static const warden *find_irreplaceable(const steward *self)
 {
     if (self->settings->copies == 1 || self->settings->ejects ||
-        standing_count_weakened(self, NULL) < self->settings->copies)
+        standing_count_weakened(self, NULL) < history_fewest_copies(&self->history))
         return NULL;
     bool has_work = handover_changes_placement(self);
     const warden *missing = NULL;

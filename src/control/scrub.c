@@ -56,8 +56,10 @@ static void on_listing(void *context, const listing *found)
     }
     self->listed = found->last;
     for (const bytes *key = found->keys; key && key < found->keys + found->count; key++) {
-        if (self->keep && self->keep(self->context, self->target, *key))
+        if (self->keep && self->keep(self->context, self->target, *key)) {
+            self->outcome.kept++;
             continue;
+        }
         self->outcome.found++;
         if (!self->deletes)
             continue;

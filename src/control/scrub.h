@@ -20,6 +20,7 @@ typedef struct scrub_outcome {
     bool ended;
     const char *failure; /* NULL if there was none */
     uint64_t found;      /* and deleted, if it is a wipe */
+    uint64_t kept;
 } scrub_outcome;
 
 scrub_outcome scrub_poll(const scrub *self);

@@ -28,7 +28,7 @@ size_t standing_count_weakened(const steward *self, const warden *except)
 
 static bool can_be_spared(const steward *self, const warden *subject)
 {
-    return standing_count_weakened(self, subject) + 1 < self->settings->copies;
+    return standing_count_weakened(self, subject) + 1 < history_fewest_copies(&self->history);
 }
 
 bool standing_blame(void *context, warden *culprit, bool refused)
@@ -162,20 +162,28 @@ static bool was_outlived(const steward *self, const warden *subject)
     return false;
 }
 
-/* With copies, a key is not discarded unless a node that is up to date can give it back. */
+static bool names_a_better_copy(const view *within, const warden *subject, bytes key)
+{
+    span nodes;
+    view_span(within, key, &nodes);
+    for (size_t i = 0; i < nodes.holder_count; i++) {
+        const warden *other = within->members[nodes.holders[i]]->warden;
+        if (other && !other->standing.excluded && !other->unfit && !other->restart_seen &&
+            other->standing.mended_at <= subject->standing.excluded_at)
+            return true;
+    }
+    return false;
+}
+
+/* With copies, a key is not discarded unless a node that is up to date can give it back. One that
+ * holds it by the current view alone may still be waiting for it. */
 static bool has_no_better_copy(void *context, warden *subject, bytes key)
 {
-    const steward *self = context;
-    const view *current = history_current(&self->history);
-    span nodes;
-    view_span(current, key, &nodes);
-    for (size_t i = 0; i < nodes.holder_count; i++) {
-        const warden *other = current->members[nodes.holders[i]]->warden;
-        if (other && !other->unfit && !other->restart_seen &&
-            other->standing.mended_at <= subject->standing.excluded_at)
-            return false;
-    }
-    return true;
+    const history *views = &((const steward *)context)->history;
+    for (size_t i = 0; i < views->count; i++)
+        if (!names_a_better_copy(views->views[i], subject, key))
+            return true;
+    return false;
 }
 
 /* Returns whether the node has no key left that may be out of date, but for those on record. */
@@ -200,6 +208,12 @@ static bool wipe_if_need_be(steward *self, warden *subject)
                  self->settings->name, outcome.found, subject->member->name);
     }
     notes->wiped = !outcome.failure;
+    /* Of two copies that differ, one that was kept for want of a better is believed last. */
+    if (notes->wiped && has_copies) {
+        notes->restarted = outcome.kept > 0;
+        if (outcome.kept == 0)
+            member_lose_record(subject->member);
+    }
     scrub_destroy(notes->scrub);
     notes->scrub = NULL;
     return notes->wiped;
@@ -311,6 +325,7 @@ bool standing_settle_records(steward *self)
         if (!each->standing.readmitted)
             continue;
         each->standing.readmitted = false;
+        member_seal_record(each->member);
         if (member_copy_record(each->member, &each->to_purge) || each->standing.wiped)
             continue;
         exclude(self, each, "the record of what it missed was lost at the last moment");

@@ -139,7 +139,7 @@ static json_t *describe_handover(const steward *owner)
     bool foreseeable = moving && !progress.obstacle && progress.fraction >= 0.01;
     double left_ms = (double)progress.elapsed_ms * (1 - progress.fraction);
     json_t *out = json_object();
-    put(out, "enabled", json_boolean(owner->settings->handover));
+    put(out, "enabled", json_boolean(owner->settings->handover || owner->settings->copies > 1));
     put(out, "in_progress", json_boolean(moving));
     put(out, "progress", json_real(progress.fraction));
     put(out, "keys_moved", count(progress.keys_moved));

@@ -99,8 +99,12 @@ static bool same_store(const pool_config *a, const pool_config *b)
 
 bool steward_would_hand_over(const steward *self, const pool_config *settings)
 {
-    return self->history.count > 0 && same_store(self->settings, settings) &&
-           (settings->handover || history_is_moving(&self->history));
+    if (self->history.count == 0 || !same_store(self->settings, settings))
+        return false;
+    /* A node is wiped on the strength of its keys' other copies, so those must be where they
+     * belong. */
+    bool has_copies = settings->copies > 1 || history_current(&self->history)->copies > 1;
+    return settings->handover || has_copies || history_is_moving(&self->history);
 }
 
 static void append_view(history *views, view *added)
@@ -131,6 +135,10 @@ void steward_advance(steward *self, bool anew)
         append_view(views, next);
         handover_begin_epoch(self);
     } else {
+        if (last && next->ejects)
+            log_warning("pool %s: with handover off, keys stay on their old nodes, where an "
+                        "ejection can bring them back to light",
+                        self->settings->name);
         uint64_t epoch = views->epoch;
         history_deinit(views);
         append_view(views, next);

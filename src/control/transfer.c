@@ -165,8 +165,10 @@ static void store(transfer *self)
             continue;
         node_link *link = link_to(self, self->holders[i]);
         /* A node that restarted may have rolled back to before the key was moved and changed. */
+        bool replace = !truth->standing.restarted ||
+                       (self->holder_count > 1 && self->holders[i]->standing.restarted);
         protocol_of(self)->write_store(link_output(link), db_key_name(self->db_key), &self->item,
-                                       !truth->standing.restarted);
+                                       replace);
         expect(self, link, on_stored, i);
     }
     if (self->awaited == 0)
@@ -289,6 +291,15 @@ static bool is_only_on_excluded_nodes(const view *oldest, bytes key)
     return excluded > 0 && excluded == nodes.holder_count;
 }
 
+/* Or on nodes that took a write which all those that are back have missed. */
+static bool was_missed_by_every_holder(const transfer *self)
+{
+    for (size_t i = 0; i < self->holder_count; i++)
+        if (!member_has_missed(self->holders[i]->member, self->db_key))
+            return false;
+    return true;
+}
+
 static void choose_nodes(transfer *self, const history *views)
 {
     const view *current = history_current(views);
@@ -305,8 +316,10 @@ static void choose_nodes(transfer *self, const history *views)
     for (int restarted = 0; restarted <= 1; restarted++)
         for (size_t i = 0; i < view_count; i++)
             add_sources(self, views->views[i], restarted);
-    self->sole_copy_is_away = current->copies > 1 && !current->ejects &&
-                              is_only_on_excluded_nodes(views->views[0], db_key_name(self->db_key));
+    self->sole_copy_is_away =
+        current->copies > 1 && !current->ejects &&
+        (is_only_on_excluded_nodes(views->views[0], db_key_name(self->db_key)) ||
+         (nodes.skipped_count > 0 && was_missed_by_every_holder(self)));
 }
 
 bool transfer_start(transfer *self, const history *views)

@@ -336,15 +336,9 @@ static void note_missed_writes(gate *self, const view *current, reach extent)
     for (size_t i = 0; extent == REACH_FLUSH && i < current->settings->node_count; i++)
         if (current->excluded[i])
             member_lose_record(current->members[i]);
-    for (const wanted_key *key = self->keys; key < self->keys + self->key_count; key++) {
-        if (!key->writes)
-            continue;
-        span nodes;
-        view_span(current, key->name, &nodes);
-        for (size_t i = 0; nodes.holder_count > 0 && i < nodes.skipped_count; i++)
-            member_note_missed(current->members[nodes.skipped[i]],
-                               db_key_make(&self->scratch, key->database, key->name));
-    }
+    for (const wanted_key *key = self->keys; key < self->keys + self->key_count; key++)
+        if (key->writes)
+            view_note_missed(current, db_key_make(&self->scratch, key->database, key->name));
 }
 
 verdict gate_decide(gate *self, client *sender, reach extent)

@@ -2,7 +2,9 @@
 
 #include "base/memory.h"
 
-enum { RECORD_LIMIT = 16 << 20 };
+enum {
+    RECORD_LIMIT = 16 << 20
+};
 
 member *member_create(const char *name)
 {
@@ -56,11 +58,13 @@ static void empty_record(member *self, bool lost)
     table_deinit(&self->missed, NULL);
     self->missed_bytes = 0;
     self->record_lost = lost;
+    self->record_sealed = false;
 }
 
 void member_note_missed(member *self, bytes db_key)
 {
     uv_mutex_lock(&self->lock);
+    self->record_sealed = false;
     if (!self->record_lost && !table_find(&self->missed, db_key)) {
         table_put(&self->missed, db_key);
         self->missed_bytes += sizeof(table_entry) + db_key.size;
@@ -77,10 +81,26 @@ void member_lose_record(member *self)
     uv_mutex_unlock(&self->lock);
 }
 
+bool member_has_missed(member *self, bytes db_key)
+{
+    uv_mutex_lock(&self->lock);
+    bool missed = table_find(&self->missed, db_key);
+    uv_mutex_unlock(&self->lock);
+    return missed;
+}
+
+void member_seal_record(member *self)
+{
+    uv_mutex_lock(&self->lock);
+    self->record_sealed = true;
+    uv_mutex_unlock(&self->lock);
+}
+
 void member_clear_record(member *self)
 {
     uv_mutex_lock(&self->lock);
-    empty_record(self, false);
+    if (self->record_sealed)
+        empty_record(self, false);
     uv_mutex_unlock(&self->lock);
 }
 

@@ -21,7 +21,7 @@ typedef struct member {
     table doubts;
     table missed;
     size_t missed_bytes;
-    bool record_lost;
+    bool record_lost, record_sealed;
 } member;
 
 member *member_create(const char *name);
@@ -39,6 +39,10 @@ void member_copy_doubts(member *self, table *out);
  * it outgrows its limit; then any key may be out of date. */
 void member_note_missed(member *self, bytes db_key);
 void member_lose_record(member *self);
+bool member_has_missed(member *self, bytes db_key);
+/* A repair begins by sealing the record and ends by clearing it. A worker that adds to it breaks
+ * the seal, and it then stays: the news that the node is out of date again is still on its way. */
+void member_seal_record(member *self);
 void member_clear_record(member *self);
 /* Adds the keys to `out`, which may be NULL. Returns false if the record is lost. */
 bool member_copy_record(member *self, table *out);

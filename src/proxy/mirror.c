@@ -249,15 +249,27 @@ static void mend_keys(task *work)
         on_mended(self, false);
 }
 
+static attempt *choose_best_answer(job *self)
+{
+    attempt *best = NULL;
+    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
+        if (!(self->tried & bit_of(each)))
+            continue;
+        /* It has since been found to have missed an earlier write, perhaps to the same key. */
+        if (!each->failed && !is_usable(each)) {
+            job_reset_attempt(each);
+            each->failed = true;
+        }
+        if (!best || each->failed * 2 + each->refused < best->failed * 2 + best->refused)
+            best = each;
+    }
+    return best;
+}
+
 static void on_written(job *self)
 {
     attempt *end = self->attempts + self->node_count;
-    attempt *best = NULL;
-    for (attempt *each = self->attempts; each < end; each++)
-        if (self->tried & bit_of(each) &&
-            (!best || each->failed * 2 + each->refused < best->failed * 2 + best->refused))
-            best = each;
-    self->chosen = best;
+    attempt *best = self->chosen = choose_best_answer(self);
     if (best->failed) {
         give_up(self);
         return;
@@ -363,6 +375,8 @@ static bool mend(pool *owner, bytes db_key)
             return false;
         }
     }
+    /* The write may have reached a node that has been excluded since. */
+    view_note_missed(history_current(owner->history), db_key);
     job *mending = job_create(owner, &group);
     job_note_key(mending, db_key_database(db_key), db_key_name(db_key));
     link_expect(&mending->link, on_mend_done, request_begin_unowned(owner), 0);

@@ -1,6 +1,7 @@
 #include "proxy/view.h"
 
 #include "base/memory.h"
+#include "proxy/db_key.h"
 
 view *view_create(const config *source, const pool_config *settings)
 {
@@ -84,6 +85,14 @@ void view_span(const view *self, bytes key, span *out)
         walk(self, key, longest < SPAN_SIZE ? longest : SPAN_SIZE, out);
 }
 
+void view_note_missed(const view *self, bytes db_key)
+{
+    span nodes;
+    view_span(self, db_key_name(db_key), &nodes);
+    for (size_t i = 0; nodes.holder_count > 0 && i < nodes.skipped_count; i++)
+        member_note_missed(self->members[nodes.skipped[i]], db_key);
+}
+
 void history_copy(history *self, const history *source)
 {
     *self = *source;
@@ -98,6 +107,14 @@ void history_deinit(history *self)
         view_release(self->views[i]);
     free(self->views);
     *self = (history){0};
+}
+
+size_t history_fewest_copies(const history *self)
+{
+    size_t fewest = CONFIG_MAX_COPIES;
+    for (size_t i = 0; i < self->count; i++)
+        fewest = self->views[i]->copies < fewest ? self->views[i]->copies : fewest;
+    return fewest;
 }
 
 static bool same_holders(const view *a, const span *in_a, const view *b, const span *in_b)

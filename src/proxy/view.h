@@ -13,7 +13,7 @@ typedef struct view {
     const config *source;
     const pool_config *settings;
     size_t copies;
-    bool ejects; /* the next nodes of a key's list stand in for excluded ones */
+    bool ejects;      /* the next nodes of a key's list stand in for excluded ones */
     member **members; /* by node_index, like the next */
     bool *excluded;
     size_t excluded_count;
@@ -29,7 +29,9 @@ void view_release(view *self);
 bool view_places_alike(const view *a, const view *b);
 bool view_equal(const view *a, const view *b);
 
-enum { SPAN_SIZE = 64 };
+enum {
+    SPAN_SIZE = 64
+};
 
 /* The start of a key's list of nodes, as far as the view uses it. */
 typedef struct span {
@@ -40,6 +42,9 @@ typedef struct span {
 } span;
 
 void view_span(const view *self, bytes key, span *out);
+
+/* Puts a key that is being written on the records of the excluded nodes that should have it. */
+void view_note_missed(const view *self, bytes db_key);
 
 /* The views that are remembered, oldest first; the last is the current one. */
 typedef struct history {
@@ -60,6 +65,9 @@ static inline bool history_is_moving(const history *self)
 {
     return self->count > 1;
 }
+
+/* While `copies` is being raised, this is all that a key can be relied on to have. */
+size_t history_fewest_copies(const history *self);
 
 /* Whether an earlier view gave the key to other nodes than the current one does. */
 bool history_moves(const history *self, bytes key);
