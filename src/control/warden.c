@@ -158,8 +158,9 @@ static void on_ping(void *context, size_t tag, node_reply *reply)
     (void)tag;
     warden *self = context;
     bytes refusal = self->context->backend->read_error(reply->data);
-    /* A user without the right to ping has still had a real answer. */
-    if (refusal.size > 0 && !bytes_start_with(refusal, BYTES("NOPERM"))) {
+    /* A node that denies us the ping, or cannot save its snapshot, still serves reads. */
+    if (refusal.size > 0 && !bytes_start_with(refusal, BYTES("NOPERM")) &&
+        !bytes_start_with(refusal, BYTES("MISCONF"))) {
         error words;
         error_set(&words, "%s%.*s", reply->failed ? "" : "answers ", (int)refusal.size,
                   refusal.data);

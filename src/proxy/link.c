@@ -388,7 +388,7 @@ static void connect_next(task *work)
 {
     node_link *self = CONTAINER_OF(work, node_link, connect);
     const node *target = self->node;
-    if (node_is_resting(target)) {
+    if (node_is_resting(target) && !self->mode.bare) {
         link_close(self, target->barred ? target->barred : target->failure.message);
         return;
     }

@@ -135,11 +135,24 @@ bool node_is_resting(const node *self)
 
 void node_bar(node *self, const char *reason)
 {
-    if (!reason != !self->barred) {
-        self->failing = reason != NULL;
-        self->rest_until = self->rest_length = 0;
-    }
+    bool changes = !reason != !self->barred;
     self->barred = reason;
+    if (!changes)
+        return;
+    self->failing = reason != NULL;
+    self->rest_until = self->rest_length = 0;
+    /* An open link would make new commands wait for the timeout. What it owes may still come, as
+     * from a long script, but not after later commands have overtaken it. */
+    LIST_EACH (at, &self->links) {
+        node_link *each = CONTAINER_OF(at, node_link, in_node);
+        if (each->borrowed || (!reason && !each->retiring))
+            continue;
+        node_detach_link(self, each);
+        if (reason)
+            link_retire(each);
+        else
+            link_close(each, "is down");
+    }
 }
 
 bool node_wants_identity(const node *self)

@@ -98,7 +98,7 @@ void node_discard_link(node_link *borrowed);
 /* After a failed connect, new links fail at once for a while, twice as long each time. */
 bool node_is_resting(const node *self);
 
-/* Makes new links fail at once with `reason`, which is static text; NULL lifts that. */
+/* Makes new commands fail at once with `reason`, which is static text; NULL lifts that. */
 void node_bar(node *self, const char *reason);
 
 /* Whether a greeting must ask the server who it is, and what to do with the answer. A server that

@@ -23,6 +23,16 @@ node *pool_first_holder(const pool *self, bytes key)
     return self->nodes[found.holder_count ? found.holders[0] : found.skipped[0]];
 }
 
+node *pool_working_holder(const pool *self, bytes key)
+{
+    span found;
+    view_span(history_current(self->history), key, &found);
+    for (size_t i = 0; i < found.holder_count; i++)
+        if (!self->nodes[found.holders[i]]->failing)
+            return self->nodes[found.holders[i]];
+    return pool_owner(self, key);
+}
+
 static bool is_any(const node *candidate)
 {
     return candidate != NULL;
@@ -126,7 +136,6 @@ static void adopt_nodes(pool *self, const topology_pool *entry, table *old_nodes
         each->must_be_primary = !each->leaving && entry->config->nodes[i].through_sentinel;
         if (wanted->identity[0])
             memcpy(each->identity, wanted->identity, sizeof each->identity);
-        node_bar(each, wanted->down ? "is down" : wanted->excluded ? "is out of date" : NULL);
         if (!wanted->excluded && !wanted->alias)
             self->servers[self->server_count++] = each;
         if (i + 1 == entry->config->node_count) {
@@ -136,6 +145,13 @@ static void adopt_nodes(pool *self, const topology_pool *entry, table *old_nodes
         }
     }
     self->eldest = find_eldest(self, is_any);
+    /* Last, since it may fail commands, whose handlers look at the pool. */
+    for (size_t i = 0; i < entry->node_count; i++) {
+        const topology_node *wanted = &entry->nodes[i];
+        node_bar(self->nodes[i], wanted->down       ? "is down"
+                                 : wanted->excluded ? "is out of date"
+                                                    : NULL);
+    }
 }
 
 static const job_policy *policy_for(const pool_config *settings)

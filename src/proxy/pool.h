@@ -92,6 +92,9 @@ static inline node *pool_owner(const pool *self, bytes key)
     return self->nodes[placement_owner(self->placement, key)];
 }
 
+/* The first of the key's nodes that is not failing; if all are, its owner. */
+node *pool_working_holder(const pool *self, bytes key);
+
 /* The slow half of pool_route. */
 node *pool_route_to_group(const pool *self, bytes key);
 

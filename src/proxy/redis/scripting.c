@@ -96,7 +96,8 @@ void scripting_flush(call *self)
     call_broadcast(self, merge_first, 0);
 }
 
-/* On the shared link, it would wait behind the very script that it is to end. */
+/* On the shared link, it would wait behind the very script that it is to end. That script may also
+ * be why its node is down or excluded. */
 void scripting_kill(call *self)
 {
     if (self->recording) {
@@ -105,10 +106,10 @@ void scripting_kill(call *self)
     }
     if (call_await_replies(self))
         return;
-    size_t node_count = self->pool->serving_count;
+    size_t node_count = self->pool->node_count;
     gather *whole = gather_create(self->client, 0, node_count, merge_any_success);
     for (size_t i = 0; i < node_count; i++) {
-        node *target = self->pool->servers[i];
+        node *target = self->pool->nodes[i];
         node_link *link = node_borrow_link(target, (link_mode){.bare = true}, (link_borrower){0});
         link_send(link, self->parsed->encoded, gather_receive, whole,
                   gather_add_part(whole, target));
