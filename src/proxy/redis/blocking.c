@@ -175,16 +175,34 @@ static void release_links(blocking *self)
         link_close(self->waker, "is no longer waited on");
 }
 
+/* With copies, only reads block. */
+static bool has_another_copy(blocking *self)
+{
+    const client *waiter = self->request->client;
+    if (!waiter || waiter->ending || waiter->stream.closing || waiter->pool->config->copies == 1)
+        return false;
+    call again = call_of(self->owner, &self->parsed);
+    dispatch_identify(&again);
+    const key_list *keys = call_keys(&again);
+    if (keys->count == 0 || again.command->flags & COMMAND_WRITE)
+        return false;
+    const node *next = pool_working_holder(again.pool, keys->keys[0]);
+    return !next->failing && next != self->link->node;
+}
+
 static void on_reply(void *context, size_t tag, node_reply *reply)
 {
     blocking *self = context;
     client *waiter = &self->owner->client;
+    bool unanswered = reply->failed
+                          ? has_another_copy(self)
+                          : self->woken && bytes_start_with(reply->data, BYTES("-UNBLOCKED"));
     release_links(self);
     redirected_note_wait(self->owner, loop_now(waiter->pool->loop) - self->sent_at);
     if (redirected_again(self->owner, reply, true)) {
         wait_elsewhere(self);
         request_finish_silently(self->request);
-    } else if (!self->woken || !bytes_start_with(reply->data, BYTES("-UNBLOCKED"))) {
+    } else if (!unanswered) {
         request_relay(self->request, tag, reply);
     } else if (!waiter->ending) {
         wait_elsewhere(self);
@@ -291,6 +309,9 @@ void blocking_run(call *self)
     if (call_await_replies(self))
         return;
     node *target = call_sole_owner(self);
-    if (target && (strcmp(self->command->name, "xread") != 0 || !ask_for_last_ids(self, target)))
-        block(self, node_real(target));
+    if (!target || (strcmp(self->command->name, "xread") == 0 && ask_for_last_ids(self, target)))
+        return;
+    bool has_copies = self->pool->config->copies > 1 && target->first_of_group;
+    block(self, has_copies ? pool_working_holder(self->pool, call_keys(self)->keys[0])
+                           : node_real(target));
 }

@@ -79,7 +79,8 @@ static copy_rule rule_for_write(const call *self, bool in_transaction)
         return (copy_rule){INTENT_LEAD, in_transaction ? NULL : follow_spop, NULL};
     if (is_among(self, "xadd") && has_generated_id(self))
         return (copy_rule){INTENT_LEAD, in_transaction ? NULL : follow_xadd, NULL};
-    return (copy_rule){.intent = is_among(self, "sort xclaim xautoclaim") ? INTENT_LEAD : INTENT_WRITE};
+    return (copy_rule){.intent =
+                           is_among(self, "sort xclaim xautoclaim") ? INTENT_LEAD : INTENT_WRITE};
 }
 
 copy_rule copies_rule(const call *self, bool in_transaction)
@@ -87,6 +88,9 @@ copy_rule copies_rule(const call *self, bool in_transaction)
     const command *known = self->command;
     if (self->pool->memcached)
         return (copy_rule){.intent = known->flags & COMMAND_READONLY ? INTENT_READ : INTENT_WRITE};
+    /* It stores the count in the value. */
+    if (known->name[0] == 'p' && is_among(self, "pfcount"))
+        return (copy_rule){.intent = INTENT_WRITE};
     if (known->spec_count > 0 && !(known->flags & COMMAND_PUBSUB))
         return known->flags & COMMAND_READONLY ? (copy_rule){.intent = INTENT_READ}
                                                : rule_for_write(self, in_transaction);
@@ -96,4 +100,11 @@ copy_rule copies_rule(const call *self, bool in_transaction)
         return (copy_rule){.refusal = REFUSED "SELECT, and commands on all keys, in a transaction"};
     /* A message must be published once. */
     return (copy_rule){.intent = known->flags & COMMAND_PUBSUB ? INTENT_LEAD : INTENT_READ};
+}
+
+bool copies_may_overtake(const call *self)
+{
+    if (self->command->spec_count > 0)
+        return self->command->name[0] == 's' && is_among(self, "sort sort_ro");
+    return is_among(self, "scan info debug script|* function|*");
 }

@@ -11,3 +11,7 @@ typedef struct copy_rule {
 } copy_rule;
 
 copy_rule copies_rule(const call *self, bool in_transaction);
+
+/* Whether it sees or changes more than it claims, and so must wait for its client's earlier jobs.
+ */
+bool copies_may_overtake(const call *self);

@@ -125,6 +125,8 @@ static bool refuse(call *self, const char *code, const char *cause)
 
 bool gating_admit(call *self)
 {
+    if (self->pool->config->copies > 1 && copies_may_overtake(self) && call_await_replies(self))
+        return false;
     needs all = {.database = self->session->mode.database};
     gate_begin(self->pool->gate);
     all.in_transaction = is_named(self, "exec") && self->session->transaction;

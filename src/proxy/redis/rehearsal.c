@@ -13,7 +13,8 @@ bool rehearsal_check_end(const node_reply *reply)
                     bytes_start_with(reply->data, BYTES("-NOPERM"));
     if (reply->failed || !rejected)
         return true;
-    link_close((node_link *)reply->link, "did not end a transaction");
+    if (!reply->link->is_job)
+        link_close((node_link *)reply->link, "did not end a transaction");
     return false;
 }
 
