@@ -104,6 +104,25 @@ static bool convert_timeout(const conversion *self)
     return true;
 }
 
+static bool convert_ejection(const conversion *self)
+{
+    if (pool_has(self->pool, self->row->name, "true"))
+        importer_comment(self->out, self->source,
+                         "Ejection keeps a file in state_dir, and deletes keys that may be stale "
+                         "from a node that returns.");
+    return convert_switch(self);
+}
+
+static bool convert_failure_limit(const conversion *self)
+{
+    uint32_t limit;
+    if (!twemproxy_read_number(bytes_of(self->value), &limit))
+        return refuse(self, "a whole number");
+    const char *count = importer_format(self->out, "%" PRIu32, limit);
+    return importer_supports(self->row->counterparts[0], count) ? carry(self, count)
+                                                                : leave_out(self);
+}
+
 static bool convert_hash(const conversion *self)
 {
     for (size_t i = 0; placement_hash_name(i); i++) {
@@ -171,13 +190,15 @@ static const directive directives[] = {
     {"redis_db", convert_database, .counterparts = {"backend_db"},
      .instead = "the pool uses database 0, and will not find the keys in the other"},
     {"auto_eject_hosts",
-     convert_switch,
+     convert_ejection,
      NULL,
      {"on_failure"},
      {"error", "eject"},
      .instead = "a dead node's keys fail until it returns"},
-    {"server_retry_timeout", leave_out, .instead = "a dead node is retried with back-off"},
-    {"server_failure_limit", leave_out, .instead = "failures are not counted"},
+    {"server_retry_timeout", leave_out,
+     .instead = "a dead node is probed, and taken back once it answers"},
+    {"server_failure_limit", convert_failure_limit, .counterparts = {"probe_failures"},
+     .instead = "probe_failures does not take this number, and its default applies"},
     {"server_connections", leave_out, .instead = "each thread has its own connection to a node"},
     {"client_connections", leave_out,
      .instead = "max_clients in [proxy] limits all pools together"},

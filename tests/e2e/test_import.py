@@ -90,6 +90,8 @@ def test_a_server_gets_the_name_that_twemproxy_gives_it(convert, server, line):
     ('hash_tag: "{}"', ["hash_tag = {}"]),
     ("hash_tag: '#;'", ['hash_tag = "#;"']),
     ("auto_eject_hosts: false", ["on_failure = error"]),
+    ("auto_eject_hosts: true", ["on_failure = eject"]),
+    ("server_failure_limit: 5", ["probe_failures = 5"]),
     ("redis_db: 0", ["hash_tag = none", "listen = 127.0.0.1:22121"]),
 ])
 def test_a_directive_is_carried_over(convert, directive, lines):
@@ -100,7 +102,7 @@ def test_a_directive_is_carried_over(convert, directive, lines):
 @pytest.mark.parametrize("directive", [
     "backlog: 1024", "client_connections: 9", "tcpkeepalive: true", "reuseport: true",
     "preconnect: true", "server_connections: 4", "server_retry_timeout: 2000",
-    "server_failure_limit: 3", "timeout: 0", "distribution: random",
+    "server_failure_limit: 0", "timeout: 0", "distribution: random",
 ])
 def test_a_directive_without_a_counterpart_is_named(convert, directive):
     name = directive.split(":")[0]
