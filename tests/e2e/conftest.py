@@ -9,6 +9,7 @@ pytest.register_assert_rewrite("harness")
 
 from harness import Memcached, MockNode, Pool, Proxy, Redis, free_address  # noqa: E402
 from harness.certificates import Authority  # noqa: E402
+from harness.fleet import Fleet  # noqa: E402
 from harness.ports import release_ports  # noqa: E402
 from harness.relay import Relay  # noqa: E402
 from harness.resizing import Rig  # noqa: E402
@@ -174,6 +175,20 @@ def start_rig(request, backend, start_server):
         kind = "start_proxy" if backend == "redis" else "start_memcached_proxy"
         settings = {"threads": 2, "handover": "on", "probe_interval": "50ms", **settings}
         return Rig(request.getfixturevalue(kind)(nodes, **settings), start_server, keys)
+    return start
+
+
+@pytest.fixture
+def start_fleet(request, make_proxy, start_relay):
+    """start_fleet(backend="redis", nodes=3, **settings) gives a Fleet whose keys hold "first"."""
+    def start(backend="redis", nodes=3, **settings):
+        start_server = request.getfixturevalue(f"start_{backend}")
+        relays = {name: start_relay(start_server()) for name in string.ascii_lowercase[:nodes]}
+        proxy = make_proxy(relays, backend=backend, **{"probe_interval": "20ms", **settings})
+        if backend == "memcached":
+            proxy.pool.listen_memcached.append(free_address())
+        proxy.start()
+        return Fleet(proxy, lambda: start_relay(start_server()))
     return start
 
 

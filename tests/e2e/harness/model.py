@@ -155,8 +155,11 @@ class Model:
                 value = (value or 0) + 1
             return value, value
 
-        return [apply(value) for value in self.possible[key] | ({None} if self.may_forget
-                                                                else set())]
+        outcomes = [apply(value) for value in self.possible[key]]
+        if self.may_forget and op.verb == "get":
+            # A miss erases nothing: the value may be on a node that is away.
+            return outcomes + [(value, None) for value in self.possible[key]]
+        return outcomes + [apply(None)] * self.may_forget
 
     def _note_error(self, op: Operation, error: Error) -> None:
         excuse = self.excuse(error)

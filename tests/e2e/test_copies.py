@@ -1,0 +1,243 @@
+"""Pools with copies, over either kind of node."""
+import threading
+
+import pytest
+
+from harness import Closed, is_error, is_node_error, wait_until
+from harness.fleet import each_backend
+
+
+def hold(fleet, name, word):
+    """Holds up what is sent to the node with `word` in it. Returns events: caught, and let go."""
+    caught, released = threading.Event(), threading.Event()
+
+    def meddle(piece):
+        if word in piece:
+            caught.set()
+            released.wait(30)
+        return True
+
+    fleet.relays[name].meddle = meddle
+    return caught, released
+
+
+@each_backend
+@pytest.mark.parametrize("copies", [2, 3])
+def test_each_key_lives_on_the_first_nodes_of_its_list(start_fleet, backend, copies):
+    fleet = start_fleet(backend, nodes=4, copies=copies)
+    fleet.check()
+    for name in "ab"[:copies - 1]:
+        fleet.take_away(name)
+        fleet.change_some(f"without {name}")
+        fleet.check_reads()
+    fleet.reconnect("a", "b")
+    fleet.check()
+
+
+@each_backend
+def test_commands_in_flight_when_their_node_dies_are_answered(start_fleet, backend):
+    fleet = start_fleet(backend, copies=2)
+    reader, writer = fleet.proxy.client(), fleet.proxy.client()
+    written, *keys = fleet.keys_on("a")
+    caught, released = hold(fleet, "a", b"key:")
+    reader.send_all([*(("GET", key) for key in keys), ("MGET", *keys)])
+    writer.send("APPEND", written, "!")
+    assert caught.wait(30)
+    fleet.server("a").kill()
+    released.set()
+    assert [reader.read() for _ in keys] == reader.read() == [b"first"] * len(keys)
+    assert writer.read() == len("first!") and fleet.read([written]) == [b"first!"]
+
+
+@each_backend
+def test_a_write_is_answered_only_when_every_copy_has_it(start_fleet, backend):
+    fleet = start_fleet(backend, copies=2)
+    key = fleet.keys_on("a", "b")[0]
+    _, released = hold(fleet, "b", b"second")
+    client = fleet.proxy.client()
+    client.send("SET", key, "second")
+    wait_until(lambda: fleet.stored("a")[key] == b"second", "the first copy")
+    fleet.proxy.settle()
+    assert not client.has_input()
+    released.set()
+    assert client.read() == "OK"
+
+
+def test_a_missed_write_is_in_the_state_file_before_it_is_acknowledged(start_fleet):
+    fleet = start_fleet(copies=2, probe_failures=1000)
+    fleet.cut_off("a")
+    fleet.write(fleet.keys_on("a")[:1], "second")
+    fleet.proxy.kill()
+    fleet.reconnect("a")
+    fleet.proxy.start()
+    fleet.check_reads()
+    fleet.check()
+
+
+def test_a_node_that_missed_one_write_does_not_answer_the_next(start_fleet):
+    fleet = start_fleet(copies=2)
+    key = fleet.keys_on("a", "b")[0]
+    _, released = hold(fleet, "b", b"APPEND")
+    lost = []
+    fleet.relays["a"].meddle = lambda piece: b"lost" not in piece or bool(lost.append(piece))
+    client = fleet.proxy.client()
+    client.send("APPEND", key, " lost")
+    wait_until(lambda: lost and fleet.read(fleet.keys_on("a", "c")[:1]), "the connection to break")
+    client.send("APPEND", key, " taken")
+    wait_until(lambda: fleet.stored("a")[key] == b"first taken", "the second write")
+    released.set()
+    assert [client.read(), client.read()] == [len("first lost"), len("first lost taken")]
+    fleet.data[key] = b"first lost taken"
+    fleet.check()
+
+
+@pytest.mark.parametrize("excluded", [False, True], ids=["at_once", "after_an_exclusion"])
+def test_a_write_that_no_copy_answered_ends_up_on_all_or_none(start_fleet, excluded):
+    fleet = start_fleet(copies=2)
+    key = fleet.keys_on("a", "b")[0]
+    fleet.relays["b"].meddle = lambda piece: b"doubtful" not in piece
+
+    def run_it_unanswered(piece):
+        if b"doubtful" not in piece:
+            return True
+        fleet.server("a").call("SET", key, "doubtful")
+        if excluded:
+            fleet.cut_off("a")
+        return False
+
+    fleet.relays["a"].meddle = run_it_unanswered
+    assert is_error(fleet.call("SET", key, "doubtful"), "ERR node ")
+    if excluded:
+        fleet.wait_for_state("a", "down")
+        pings = fleet.server("c").calls("ping")
+        wait_until(lambda: fleet.read([key]) and fleet.server("c").calls("ping") > pings + 30,
+                   "the proxy to look at the key again")
+        fleet.bring_back("a")
+    wait_until(lambda: fleet.stored("a").get(key) == fleet.stored("b")[key], "equal copies")
+
+
+@each_backend
+def test_copies_that_answer_a_write_differently_are_made_equal(start_fleet, backend):
+    fleet = start_fleet(backend, copies=2)
+    key = fleet.keys_on("a", "b")[0]
+    evictor = fleet.server("b")
+    evictor.call("DEL", key) if backend == "redis" else evictor.ask(f"md {key}")
+    assert fleet.call("SETNX", key, "second") == 0
+    fleet.check()
+    assert "excluded" not in fleet.proxy.log
+
+
+@each_backend
+@pytest.mark.parametrize("handover", ["on", "off"])
+def test_replacing_a_dead_node_restores_every_copy(start_fleet, backend, handover):
+    fleet = start_fleet(backend, copies=2, handover=handover)
+    fleet.take_away("a")
+    fleet.change_some()
+    del fleet.proxy.nodes["a"]
+    fleet.add("d")
+    fleet.reload()
+    fleet.check()
+
+
+@each_backend
+def test_with_ejection_a_stand_in_takes_the_missing_copy(start_fleet, backend):
+    fleet = start_fleet(backend, copies=2, on_failure="eject")
+    fleet.take_away("a")
+    wait_until(lambda: fleet.stored("b") == fleet.stored("c") == fleet.data, "two copies of each")
+    fleet.change_some()
+    fleet.bring_back("a")
+    fleet.check()
+
+
+@each_backend
+def test_the_number_of_copies_can_be_changed_by_a_reload(start_fleet, backend):
+    fleet = start_fleet(backend, copies=1)
+    for copies in 2, 3, 1:
+        fleet.reload(copies=copies)
+        fleet.change_some(f"with {copies}")
+        fleet.check()
+
+
+@pytest.mark.threads
+def test_turning_copies_on_closes_the_clients_of_other_threads(start_fleet):
+    fleet = start_fleet(threads=3, copies=1)
+    clients = [fleet.proxy.client() for _ in range(9)]
+    assert {client.call("PING") for client in clients} == {"PONG"}
+    fleet.proxy.pool.settings["copies"] = 2
+    fleet.proxy.write_config()
+    assert fleet.proxy.hang_up()
+    fleet.proxy.wait_for_log("closing the clients of another", 2)
+
+    def is_served(client):
+        try:
+            return client.call("GET", "key:0") == b"first"
+        except (Closed, ConnectionError):
+            return False
+
+    wait_until(lambda: 0 < sum(map(is_served, clients)) <= 5, "one thread's clients to be left")
+    fleet.check()
+
+
+@pytest.mark.parametrize("restart", [False, True], ids=["cut_off", "restarted"])
+def test_a_node_that_fails_before_its_keys_have_a_second_copy_keeps_them(start_fleet, restart):
+    fleet = start_fleet(copies=1)
+    fleet.reload(copies=2, handover_rate=1)
+    fleet.take_away("a")
+    fleet.reload(handover_rate=0)
+    wait_until(lambda: set(fleet.keys_on("c", "b")) <= set(fleet.stored("b")), "the others' keys")
+    assert None not in fleet.read(fleet.keys)
+    if restart:
+        fleet.restart("a", fleet.stored("a"))
+    fleet.reconnect("a")
+    fleet.check()
+
+
+@each_backend
+def test_a_node_that_restarts_while_it_refills_another_keeps_its_keys(start_fleet, backend):
+    fleet = start_fleet(backend, copies=2, handover_rate=1)
+    fleet.restart("a")
+    fleet.reconnect("a")
+    fleet.wait_for_state("a", "repairing")
+    snapshot = fleet.stored("b")
+    fleet.write(fleet.keys_on("b", "a")[:3], "second")
+    fleet.restart("b", snapshot)
+    fleet.reconnect("b")
+    fleet.wait_for_state("b", "repairing")
+    fleet.reload(handover_rate=0)
+    fleet.check()
+
+
+def test_a_key_whose_only_current_copy_is_away_is_an_error_and_not_a_miss(start_fleet):
+    fleet = start_fleet(copies=2)
+    missed, *others = fleet.keys_on("a", "b")
+    fleet.take_away("a")
+    fleet.write([missed], "second")
+    fleet.take_away("b")
+    fleet.proxy.wait_for_handover()
+    assert is_node_error(fleet.call("GET", missed), "a")
+    fleet.reconnect("a")
+    fleet.wait_until_served(others)
+    assert set(fleet.read(others)) == {b"first"}
+    assert is_error(fleet.call("GET", missed), containing="every node that had it is down")
+    fleet.reconnect("b")
+    fleet.check()
+
+
+def test_a_full_node_is_excluded_until_it_has_room(start_fleet):
+    fleet = start_fleet(copies=2)
+    fleet.server("a").call("CONFIG", "SET", "maxmemory", 1)
+    fleet.change_some()
+    fleet.proxy.wait_for(lambda: fleet.check_reads() or fleet.exclusions("a") >= 3,
+                         "two repairs to fail")
+    fleet.server("a").call("CONFIG", "SET", "maxmemory", 0)
+    fleet.check()
+
+
+def test_a_write_that_every_copy_refuses_excludes_none(start_fleet):
+    fleet = start_fleet(copies=2)
+    for name in "abc":
+        fleet.server(name).call("CONFIG", "SET", "maxmemory", 1)
+    assert all(is_error(reply, "OOM") for reply in fleet.run(("SET", k, 1) for k in fleet.keys))
+    fleet.delete(fleet.keys[::2])
+    fleet.check()
+    assert "excluded" not in fleet.proxy.log
