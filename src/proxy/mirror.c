@@ -148,14 +148,14 @@ static unsigned choose_followers(job *self)
 static void on_followed(job *self)
 {
     for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++)
-        if (each != self->chosen && (each->failed || each->refused))
+        if (each != self->chosen && (each->failed || each->refused > self->chosen->refused))
             leave_behind(each);
     acknowledge(self);
 }
 
 static void on_copied(job *self, bool was_read)
 {
-    if (was_read) {
+    if (was_read || self->chosen->refused) {
         on_followed(self);
         return;
     }
@@ -199,11 +199,12 @@ static void send_effect(job *self, unsigned followers)
         on_followed(self);
 }
 
+/* A refusal is followed like any other reply: a script can write, and then return one. */
 static void on_tried(job *self)
 {
     if (self->chosen->failed || (self->chosen->refused && self->intent == INTENT_READ))
         try_next(self);
-    else if (self->intent == INTENT_READ || self->chosen->refused)
+    else if (self->intent == INTENT_READ)
         job_play_back(self, self->chosen);
     else if (self->follow)
         send_effect(self, choose_followers(self));
