@@ -2,25 +2,77 @@
 
 #include "proxy/redis/merge.h"
 
-static void collect_distinct(gather *self, table *keys)
+#include <math.h>
+
+/* The most keys of one node that DBSIZE looks at. Redis serves nobody else while it lists them. */
+#define SAMPLE_SIZE "50000"
+
+static void add_elements(table *keys, bytes array)
 {
-    for (size_t i = 0; i < self->part_count; i++)
-        for (bytes rest = resp_elements(self->parts[i].unread, NULL); rest.size > 0;)
-            table_put(keys, resp_next(&rest));
+    for (bytes rest = resp_elements(array, NULL); rest.size > 0;)
+        table_put(keys, resp_next(&rest));
 }
 
-/* The gather's `note` says whether only their number is wanted. */
 static void merge_distinct(gather *self, buffer *out)
 {
     if (merge_error(self, out))
         return;
     table keys = {0};
-    collect_distinct(self, &keys);
-    resp_write_header(out, self->note ? ':' : '*', (int64_t)keys.count);
-    for (table_entry *entry = self->note ? NULL : table_next(&keys, NULL); entry;
-         entry = table_next(&keys, entry))
+    for (size_t i = 0; i < self->part_count; i++)
+        add_elements(&keys, self->parts[i].unread);
+    resp_write_array(out, keys.count);
+    TABLE_EACH (entry, &keys)
         buffer_append(out, entry->key);
     table_deinit(&keys, NULL);
+}
+
+/* How much a node's key counts on average, if each of its copies counts for an equal part. */
+static double mean_worth(const view *current, bytes sample)
+{
+    size_t count;
+    double sum = 0;
+    for (bytes rest = resp_elements(sample, &count); rest.size > 0;) {
+        span nodes;
+        view_span(current, resp_text(resp_next(&rest)), &nodes);
+        sum += nodes.holder_count ? 1 / (double)nodes.holder_count : 1;
+    }
+    return count ? sum / (double)count : 1 / (double)current->copies;
+}
+
+/* Each node has two parts: its size, and the start of a SCAN. */
+static void merge_samples(gather *self, buffer *out)
+{
+    if (merge_error(self, out))
+        return;
+    const view *current = history_current(self->request->pool->history);
+    table keys = {0};
+    double estimate = 0;
+    bool complete = true;
+    for (const gather_part *part = self->parts; part < self->parts + self->part_count; part += 2) {
+        bytes rest = resp_elements(part[1].unread, NULL);
+        complete &= bytes_equal(resp_text(resp_next(&rest)), BYTES("0"));
+        bytes sample = resp_next(&rest);
+        estimate += (double)resp_integer(part[0].unread) * mean_worth(current, sample);
+        if (complete)
+            add_elements(&keys, sample);
+    }
+    resp_write_integer(out, complete ? (int64_t)keys.count : llround(estimate));
+    table_deinit(&keys, NULL);
+}
+
+static void count_by_samples(call *self)
+{
+    size_t node_count = self->pool->server_count;
+    gather *whole = gather_create(self->client, 0, 2 * node_count, merge_samples);
+    for (size_t i = 0; i < node_count; i++) {
+        node *target = self->pool->servers[i];
+        node_link *link = call_link(self, target);
+        link_send(link, self->parsed->encoded, gather_receive, whole,
+                  gather_add_part(whole, target));
+        RESP_COMMAND(link_output(link), BYTES("SCAN"), BYTES("0"), BYTES("COUNT"),
+                     BYTES(SAMPLE_SIZE));
+        gather_expect(whole, gather_add_part(whole, target), link);
+    }
 }
 
 /* The gather's `note` is how many nodes have each key. */
@@ -52,9 +104,7 @@ void keyspace_size(call *self)
                                                            : owner->server_count;
     } else {
         /* Some keys have fewer copies than others, so they have to be told apart. */
-        call instead = *self;
-        instead.parsed = &(resp_request){.encoded = BYTES("*2\r\n$4\r\nKEYS\r\n$1\r\n*\r\n")};
-        call_sweep(&instead, merge_distinct)->note = true;
+        count_by_samples(self);
     }
 }
 
