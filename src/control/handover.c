@@ -61,11 +61,22 @@ static bool must_merge(const steward *self, const warden *returning)
     return false;
 }
 
+/* Whether `on_failure` was changed while a node was away. */
+static bool changes_stand_ins(const history *views)
+{
+    for (size_t i = 0; i + 1 < views->count; i++)
+        if (views->views[i]->excluded_count > 0 &&
+            views->views[i]->ejects != history_current(views)->ejects)
+            return true;
+    return false;
+}
+
 /* If only the keys that returning nodes missed need moving, collects them and returns true. */
 static bool collect_missed_keys(const steward *self, table *keys)
 {
     bool has_copies = self->settings->copies > 1;
-    if (handover_changes_placement(self) || (has_copies && self->settings->ejects))
+    if (handover_changes_placement(self) || changes_stand_ins(&self->history) ||
+        (has_copies && self->settings->ejects))
         return false;
     WARDEN_EACH (each, self) {
         if (handover_repairs(self, each) &&
