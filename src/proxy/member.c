@@ -46,6 +46,14 @@ void member_remove_doubt(member *self, uint64_t serial)
     uv_mutex_unlock(&self->lock);
 }
 
+bool member_has_doubts(member *self)
+{
+    uv_mutex_lock(&self->lock);
+    bool any = self->doubts.count > 0;
+    uv_mutex_unlock(&self->lock);
+    return any;
+}
+
 void member_copy_doubts(member *self, table *out)
 {
     uv_mutex_lock(&self->lock);
@@ -65,7 +73,7 @@ void member_note_missed(member *self, bytes db_key)
 {
     uv_mutex_lock(&self->lock);
     self->record_sealed = false;
-    if (!self->record_lost && !table_find(&self->missed, db_key)) {
+    if (!table_find(&self->missed, db_key)) {
         table_put(&self->missed, db_key);
         self->missed_bytes += sizeof(table_entry) + db_key.size;
         if (self->missed_bytes > RECORD_LIMIT)
@@ -77,7 +85,8 @@ void member_note_missed(member *self, bytes db_key)
 void member_lose_record(member *self)
 {
     uv_mutex_lock(&self->lock);
-    empty_record(self, true);
+    self->record_lost = true;
+    self->record_sealed = false;
     uv_mutex_unlock(&self->lock);
 }
 

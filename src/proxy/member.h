@@ -32,11 +32,13 @@ void member_release(member *self);
  * cancel those: the node may run them at any later time, until the link is known to be gone. */
 void member_add_doubt(member *self, uint64_t serial);
 void member_remove_doubt(member *self, uint64_t serial);
+bool member_has_doubts(member *self);
 /* Adds them to `out`, each as the bytes of its serial number. */
 void member_copy_doubts(member *self, table *out);
 
 /* The record of the keys (db_key) that were written while the node was excluded. It is lost when
- * it outgrows its limit; then any key may be out of date. */
+ * it outgrows its limit or cannot name all that changed. Then any key may be out of date, and those
+ * that it still names are sure to be. */
 void member_note_missed(member *self, bytes db_key);
 void member_lose_record(member *self);
 bool member_has_missed(member *self, bytes db_key);

@@ -3,59 +3,27 @@
 #include "proxy/db_key.h"
 #include "proxy/mirror_copy.h"
 #include "proxy/request.h"
-
-enum {
-    MEND_INTERVAL_MS = 200,
-    MOST_UNSURE_KEYS = 100000,
-};
+#include "proxy/suspects.h"
+#include "proxy/unsure.h"
 
 struct mirror {
-    pool *pool;
-    table excluded; /* of member */
-    table suspects; /* members reported as out of date, and not yet excluded */
+    suspects suspects;
+    unsure *unsure;
     list unacknowledged;
-    table unsure; /* db_key of writes that failed everywhere, and so may have run anywhere */
-    uv_timer_t mend;
 };
 
 /* Who may be used */
 
-static bool is_suspect(const mirror *self, const node *target)
-{
-    return table_find(&self->suspects, BYTES_OF_POINTER(target->member));
-}
-
 static bool is_usable(const attempt *part)
 {
-    const mirror *self = part->job->pool->mirror;
-    return !is_suspect(self, part->node) &&
-           !table_find(&self->excluded, BYTES_OF_POINTER(part->node->member));
-}
-
-static bool is_in_use(const pool *owner, const member *subject)
-{
-    for (size_t i = 0; i < owner->node_count; i++)
-        if (owner->nodes[i]->member == subject)
-            return !table_find(&owner->mirror->excluded, BYTES_OF_POINTER(subject));
-    return false;
-}
-
-static void suspect(mirror *self, member *subject)
-{
-    if (!is_in_use(self->pool, subject))
-        return;
-    table_entry *entry = table_put(&self->suspects, BYTES_OF_POINTER(subject));
-    if (entry->value)
-        return;
-    entry->value = member_retain(subject);
-    ticket_send(ticket_create(TICKET_OUTDATED, self->pool->port, 0, subject));
+    return suspects_allow(&part->job->pool->mirror->suspects, part->node->member);
 }
 
 static void leave_behind(attempt *part)
 {
     for (bytes rest = buffer_bytes(&part->job->keys); rest.size > 0;)
         member_note_missed(part->node->member, db_key_take(&rest));
-    suspect(part->job->pool->mirror, part->node->member);
+    suspects_add(&part->job->pool->mirror->suspects, part->node->member);
 }
 
 static unsigned bit_of(const attempt *part)
@@ -84,7 +52,7 @@ static attempt *choose(job *self)
 static bool depends_on_a_suspect(const job *self)
 {
     for (size_t i = 0; i < self->node_count; i++)
-        if (is_suspect(self->pool->mirror, self->attempts[i].node))
+        if (suspects_have(&self->pool->mirror->suspects, self->attempts[i].node->member))
             return true;
     return false;
 }
@@ -99,19 +67,12 @@ static void acknowledge(job *self)
         list_push(&self->pool->mirror->unacknowledged, &self->parked);
 }
 
-static void on_mend(uv_timer_t *timer);
-
 static void give_up(job *self)
 {
-    mirror *owner = self->pool->mirror;
-    bool in_doubt = self->intent != INTENT_READ && self->chosen && self->chosen->failed;
-    for (bytes rest = buffer_bytes(&self->keys);
-         in_doubt && rest.size > 0 && owner->unsure.count < MOST_UNSURE_KEYS;)
-        table_put(&owner->unsure, db_key_take(&rest));
-    if (in_doubt && !uv_is_active((uv_handle_t *)&owner->mend))
-        uv_timer_start(&owner->mend, on_mend, MEND_INTERVAL_MS, MEND_INTERVAL_MS);
-
-    if (self->continues && self->chosen && self->chosen->failed) {
+    bool failed = self->chosen && self->chosen->failed;
+    if (failed && self->intent != INTENT_READ)
+        unsure_add(self->pool->mirror->unsure, buffer_bytes(&self->keys));
+    if (failed && self->continues) {
         self->lost = self->tried;
         self->pinned = false;
         self->may_restart = choose(self) != NULL;
@@ -172,14 +133,18 @@ static void on_copied(job *self, bool was_read)
 
 static void on_effect_sent(job *self)
 {
+    bool drifted = false;
     for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
-        if (each != self->chosen && !each->failed && !each->refused &&
-            self->pool->backend->read_error(buffer_bytes(&each->replies)).size > 0) {
-            mirror_copy(self, choose_followers(self), on_copied);
-            return;
-        }
+        /* One that failed may yet run it, so a copy would not put it right. */
+        if (each->failed)
+            self->tried |= bit_of(each);
+        else if (each != self->chosen && !each->refused)
+            drifted |= self->pool->backend->read_error(buffer_bytes(&each->replies)).size > 0;
     }
-    on_followed(self);
+    if (drifted)
+        mirror_copy(self, choose_followers(self), on_copied);
+    else
+        on_followed(self);
 }
 
 static void send_effect(job *self, unsigned followers)
@@ -234,9 +199,7 @@ static void on_mended(job *self, bool was_read)
         return;
     }
     /* All have taken the write, so it stands. The key is to be copied some other time. */
-    for (bytes rest = buffer_bytes(&self->keys); rest.size > 0;)
-        table_put(&self->pool->mirror->unsure, db_key_take(&rest));
-    uv_timer_start(&self->pool->mirror->mend, on_mend, MEND_INTERVAL_MS, MEND_INTERVAL_MS);
+    unsure_add(self->pool->mirror->unsure, buffer_bytes(&self->keys));
     acknowledge(self);
 }
 
@@ -349,7 +312,7 @@ static void group_of(const pool *owner, bytes key, job_group *out)
 
 const job_policy MIRROR_POLICY = {group_of, admit, run};
 
-/* Keys whose writes are in doubt are copied from their first node once all their nodes answer. */
+/* Keys whose writes are in doubt are copied from their first node. */
 
 static void on_mend_done(void *context, size_t tag, node_reply *reply)
 {
@@ -365,66 +328,26 @@ static void begin_mending(task *work)
     mend_keys(work);
 }
 
-static bool mend(pool *owner, bytes db_key)
+static void mend(pool *owner, bytes db_key)
 {
     job_group group = {0};
     group_of(owner, db_key_name(db_key), &group);
-    for (size_t i = 0; i < group.node_count; i++) {
-        node *each = owner->nodes[group.nodes[i]];
-        if (each->failing) {
-            node_probe(each);
-            return false;
-        }
-    }
     /* The write may have reached a node that has been excluded since. */
     view_note_missed(history_current(owner->history), db_key);
     job *mending = job_create(owner, &group);
     job_note_key(mending, db_key_database(db_key), db_key_name(db_key));
     link_expect(&mending->link, on_mend_done, request_begin_unowned(owner), 0);
     job_claim(mending, CLAIM_ALONE, 0, begin_mending);
-    return true;
-}
-
-static void on_mend(uv_timer_t *timer)
-{
-    mirror *self = CONTAINER_OF(timer, mirror, mend);
-    pool *owner = self->pool;
-    if (owner->leaving || owner->policy != &MIRROR_POLICY)
-        table_deinit(&self->unsure, NULL);
-    for (table_entry *entry = table_next(&self->unsure, NULL), *next; entry; entry = next) {
-        next = table_next(&self->unsure, entry);
-        if (!history_moves(owner->history, db_key_name(entry->key)) && mend(owner, entry->key))
-            table_remove(&self->unsure, entry->key);
-    }
-    if (self->unsure.count == 0)
-        uv_timer_stop(timer);
 }
 
 /* The mirror */
 
-static void release_member(void *value)
-{
-    member_release(value);
-}
-
 void mirror_review(mirror *self)
 {
-    const view *current = history_current(self->pool->history);
-    table_deinit(&self->excluded, NULL);
-    for (size_t i = 0; current->excluded_count > 0 && i < current->settings->node_count; i++)
-        if (current->excluded[i])
-            table_put(&self->excluded, BYTES_OF_POINTER(current->members[i]));
-    for (table_entry *entry = table_next(&self->suspects, NULL), *next; entry; entry = next) {
-        next = table_next(&self->suspects, entry);
-        member *subject = entry->value;
-        if (!is_in_use(self->pool, subject)) {
-            table_remove(&self->suspects, entry->key);
-            member_release(subject);
-        }
-    }
+    suspects_review(&self->suspects);
     LIST_EACH (at, &self->unacknowledged) {
         job *waiting = CONTAINER_OF(at, job, parked);
-        if (self->pool->leaving || !depends_on_a_suspect(waiting)) {
+        if (waiting->pool->leaving || !depends_on_a_suspect(waiting)) {
             list_remove(at);
             acknowledge(waiting);
         }
@@ -433,14 +356,14 @@ void mirror_review(mirror *self)
 
 void mirror_note_flush(mirror *self)
 {
-    const pool *owner = self->pool;
+    const pool *owner = self->suspects.pool;
     bool any_flushed = false;
     for (size_t i = 0; i < owner->node_count; i++)
         any_flushed |= !owner->nodes[i]->failing;
     for (size_t i = 0; any_flushed && i < owner->node_count; i++) {
         if (owner->nodes[i]->failing) {
             member_lose_record(owner->nodes[i]->member);
-            suspect(self, owner->nodes[i]->member);
+            suspects_add(&self->suspects, owner->nodes[i]->member);
         }
     }
 }
@@ -448,21 +371,15 @@ void mirror_note_flush(mirror *self)
 mirror *mirror_create(pool *owner)
 {
     mirror *self = NEW(mirror);
-    self->pool = owner;
+    self->suspects.pool = owner;
+    self->unsure = unsure_create(owner, mend);
     list_init(&self->unacknowledged);
-    uv_timer_init(&owner->loop->uv, &self->mend);
     return self;
-}
-
-static void on_closed(uv_handle_t *handle)
-{
-    free(CONTAINER_OF(handle, mirror, mend));
 }
 
 void mirror_destroy(mirror *self)
 {
-    table_deinit(&self->excluded, NULL);
-    table_deinit(&self->suspects, release_member);
-    table_deinit(&self->unsure, NULL);
-    uv_close((uv_handle_t *)&self->mend, on_closed);
+    suspects_deinit(&self->suspects);
+    unsure_destroy(self->unsure);
+    free(self);
 }

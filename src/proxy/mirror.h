@@ -14,8 +14,6 @@ extern const job_policy MIRROR_POLICY;
 typedef struct mirror mirror;
 
 mirror *mirror_create(pool *owner);
-
-/* The memory goes at the end of the turn. */
 void mirror_destroy(mirror *self);
 
 /* The pool has a new topology, or has begun to leave. */

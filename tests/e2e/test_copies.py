@@ -21,6 +21,13 @@ def hold(fleet, name, word):
     return caught, released
 
 
+def let_the_proxy_look_again(fleet, key):
+    """It looks at keys in doubt once in the time of ten probes."""
+    pings = fleet.server("c").calls("ping")
+    wait_until(lambda: fleet.read([key]) and fleet.server("c").calls("ping") > pings + 30,
+               "thirty probes")
+
+
 @each_backend
 @pytest.mark.parametrize("copies", [2, 3])
 def test_each_key_lives_on_the_first_nodes_of_its_list(start_fleet, backend, copies):
@@ -88,6 +95,7 @@ def test_a_node_that_missed_one_write_does_not_answer_the_next(start_fleet):
     released.set()
     assert [client.read(), client.read()] == [len("first lost"), len("first lost taken")]
     fleet.data[key] = b"first lost taken"
+    fleet.reconnect("a")
     fleet.check()
 
 
@@ -107,13 +115,31 @@ def test_a_write_that_no_copy_answered_ends_up_on_all_or_none(start_fleet, exclu
 
     fleet.relays["a"].meddle = run_it_unanswered
     assert is_error(fleet.call("SET", key, "doubtful"), "ERR node ")
+    fleet.reconnect(*("b" if excluded else "ab"))
     if excluded:
         fleet.wait_for_state("a", "down")
-        pings = fleet.server("c").calls("ping")
-        wait_until(lambda: fleet.read([key]) and fleet.server("c").calls("ping") > pings + 30,
-                   "the proxy to look at the key again")
+        let_the_proxy_look_again(fleet, key)
         fleet.bring_back("a")
-    wait_until(lambda: fleet.stored("a").get(key) == fleet.stored("b")[key], "equal copies")
+    wait_until(lambda: fleet.stored("a").get(key, 0) == fleet.stored("b").get(key), "equal copies")
+
+
+def test_copies_are_not_made_equal_while_a_write_that_timed_out_can_still_land(start_fleet):
+    fleet = start_fleet(copies=2, probe_failures=1000)
+    key = fleet.keys_on("a", "b")[0]
+    _, write = hold(fleet, "a", b"doubtful")
+    hold_write = fleet.relays["a"].meddle
+    fleet.relays["a"].meddle = lambda piece: b"LIST" not in piece and hold_write(piece)
+    fleet.relays["b"].meddle = lambda piece: b"doubtful" not in piece
+    client = fleet.proxy.client()
+    client.send("SET", key, "doubtful")
+    fleet.reload(timeout="1s")
+    assert is_error(client.read(), "ERR node ")
+    fleet.reload(timeout="60s")
+    let_the_proxy_look_again(fleet, key)
+    write.set()
+    wait_until(lambda: fleet.stored("a")[key] == b"doubtful", "the write to land")
+    fleet.reconnect("a", "b")
+    wait_until(lambda: fleet.stored("b")[key] == b"doubtful", "equal copies")
 
 
 @each_backend
@@ -189,6 +215,28 @@ def test_a_node_that_fails_before_its_keys_have_a_second_copy_keeps_them(start_f
     if restart:
         fleet.restart("a", fleet.stored("a"))
     fleet.reconnect("a")
+    fleet.check()
+
+
+def test_a_key_deleted_since_it_got_a_second_copy_does_not_return_with_the_first(start_fleet):
+    fleet = start_fleet(copies=1)
+    keys = fleet.keys_on("a")[:5]
+    fleet.reload(copies=2, handover_rate=1)
+    assert set(fleet.read(keys)) == {b"first"}
+    fleet.take_away("a")
+    fleet.delete(keys)
+    fleet.reconnect("a")
+    fleet.reload(handover_rate=0)
+    fleet.check()
+
+
+def test_stand_ins_give_up_their_copies_when_ejection_is_turned_off(start_fleet):
+    fleet = start_fleet(copies=2, on_failure="eject")
+    fleet.take_away("a")
+    fleet.proxy.wait_for_handover()
+    fleet.reload(on_failure="error")
+    fleet.change_some()
+    fleet.bring_back("a")
     fleet.check()
 
 

@@ -167,6 +167,30 @@ def test_what_a_script_wrote_before_it_failed_is_copied(fleet, ending):
     fleet.check()
 
 
+def test_a_node_that_may_have_run_a_script_is_left_behind_though_the_next_refuses_it(fleet):
+    key = fleet.keys_on("a", "b")[0]
+
+    def run_it_unanswered(piece):
+        return b"EVAL" not in piece or not fleet.server("a").call("SET", key, "lost")
+
+    fleet.relays["a"].meddle = run_it_unanswered
+    fleet.server("b").call("CONFIG", "SET", "maxmemory", 1)
+    assert is_error(fleet.call("EVAL", "redis.call('SET', KEYS[1], 'lost')", 1, key), "OOM")
+    fleet.check()
+
+
+def test_a_copy_that_may_yet_run_a_pop_is_excluded_while_another_is_mended(start_fleet):
+    fleet = start_fleet(copies=3)
+    key = f"{{{fleet.keys_on('a')[0]}}}set"
+    fleet.call("SADD", key, 1, 2)
+    fleet.server("b").call("SET", key, "drifted")
+    fleet.relays["c"].meddle = lambda piece: b"SREM" not in piece
+    assert fleet.call("SPOP", key) in (b"1", b"2")
+    assert [fleet.exclusions(name) for name in "abc"] == [0, 0, 1]
+    fleet.wait_until_well()
+    check_copies(fleet)
+
+
 def test_stored_scripts_and_functions_run_on_whichever_copy_is_left(fleet):
     body = "return redis.call('APPEND', KEYS[1], '!')"
     sha = fleet.call("SCRIPT", "LOAD", body)
@@ -259,6 +283,15 @@ def test_scan_keys_and_dbsize_count_a_key_once(fleet):
     fleet.reload(handover_rate=0)
     fleet.wait_until_well()
     check_counts()
+
+
+def test_dbsize_does_not_list_a_large_node_while_another_is_away(start_fleet):
+    fleet = start_fleet(copies=3)
+    for name in "bc":
+        fleet.server(name).call("DEBUG", "POPULATE", 70_000, "filler")
+    fleet.take_away("a")
+    assert fleet.call("DBSIZE") == 70_000 + len(fleet.keys)
+    assert [fleet.server(name).calls("keys") for name in "bc"] == [0, 0]
 
 
 def test_scan_does_not_overtake_its_clients_writes(start_fleet):
