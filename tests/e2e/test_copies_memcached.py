@@ -82,7 +82,7 @@ def test_a_token_does_not_outlive_a_change_of_the_keys_first_node(fleet, dialect
 
 def test_every_kind_of_write_leaves_equal_copies(fleet):
     client = fleet.proxy.memcached_client()
-    for command in ["set k 3 1000 1|5", "incr k 9", "decr k 7", "append k 0 0 1|1", "touch k 500",
+    for command in ["set k 3 1000 1|5", "incr k 9", "decr k 2", "append k 0 0 1|1", "touch k 500",
                     "prepend k 0 0 1|2", "gat 700 k", "gats 900 k", "replace k 4 0 1|8",
                     "ma k D5 v c", "mg k T300", "ms k 1 MA c|0", "md k", "add k 0 0 1 noreply|1",
                     "delete k", "ma k N100 J4", "delete k noreply"]:
