@@ -68,6 +68,9 @@ endif()
 add_executable(ringproxy src/main.c)
 target_link_libraries(ringproxy PRIVATE ringproxy_core)
 
+include(packaging/install.cmake)
+include(packaging/deb.cmake)
+
 if(RINGPROXY_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -36,9 +36,9 @@ if(RINGPROXY_SANITIZE STREQUAL "address,undefined")
            COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/canary/check $<TARGET_FILE:canary>)
 endif()
 
-add_executable(reference docs/reference.c)
+add_executable(reference docs/reference.c docs/manual.c docs/completion.c)
 target_link_libraries(reference PRIVATE ringproxy_core)
-add_custom_target(docs COMMAND reference --write ${PROJECT_SOURCE_DIR}/docs)
-add_test(NAME docs_are_current COMMAND reference --check ${PROJECT_SOURCE_DIR}/docs)
+add_custom_target(docs COMMAND reference --write ${PROJECT_SOURCE_DIR})
+add_test(NAME docs_are_current COMMAND reference --check ${PROJECT_SOURCE_DIR})
 
 add_end_to_end_test(e2e)

@@ -3,6 +3,7 @@
 
 BUILD_PACKAGES=(gcc libc6-dev cmake ninja-build pkgconf libuv1-dev libxxhash-dev libhiredis-dev
     libinih-dev libssl-dev zlib1g-dev libjansson-dev libyaml-dev libmicrohttpd-dev liburing-dev libsystemd-dev)
+PACKAGING_PACKAGES=("${BUILD_PACKAGES[@]}" dpkg-dev file)
 DEMO_PACKAGES=("${BUILD_PACKAGES[@]}" python3 redis-server redis-tools memcached)
 UNIT_TEST_PACKAGES=("${BUILD_PACKAGES[@]}" libcriterion-dev)
 CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-redis python3-celery
@@ -12,6 +13,9 @@ CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-red
 command -v npm >/dev/null || CLIENT_PACKAGES+=(nodejs npm)
 TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${CLIENT_PACKAGES[@]}" nutcracker
     python3-pytest python3-pytest-xdist python3-pytest-timeout systemd openssl)
+TEST_PACKAGES+=(docker-compose python3-yaml mandoc zsh fish)
+INSTALL_TEST_PACKAGES=("${PACKAGING_PACKAGES[@]}" git iproute2 redis-server systemd python3-pytest
+    python3-pytest-timeout)
 LINT_PACKAGES=("${UNIT_TEST_PACKAGES[@]}" clang-format clang-tidy flake8 mypy shellcheck
     python3-pytest)
 

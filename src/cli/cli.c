@@ -5,15 +5,14 @@
 #include <errno.h>
 #include <stdio.h>
 
-/* The first runs when none is named. */
-static const subcommand *const subcommands[] = {
-    &cli_serve,  &cli_check,  &cli_locate, &cli_plan,
-    &cli_export, &cli_import, &cli_status, &cli_reload,
+const subcommand *const cli_subcommands[] = {
+    &cli_serve,  &cli_check,  &cli_locate, &cli_plan, &cli_export,
+    &cli_import, &cli_status, &cli_reload, NULL,
 };
 
 static void print_usage(const subcommand *command)
 {
-    printf(command == subcommands[0] ? "ringproxy [%s]" : "ringproxy %s", command->name);
+    printf(command == &cli_serve ? "ringproxy [%s]" : "ringproxy %s", command->name);
     for (unsigned id = 0; id < OPTION_COUNT; id++) {
         const option_spec *spec = &option_specs[id];
         if (!(command->options & TAKES(id)))
@@ -43,10 +42,10 @@ static void print_options(unsigned options)
 static int print_overview(void)
 {
     puts("ringproxy makes a set of Redis servers look like one.\n\nUsage:");
-    for (size_t i = 0; i < COUNT_OF(subcommands); i++) {
+    for (size_t i = 0; cli_subcommands[i]; i++) {
         printf("  ");
-        print_usage(subcommands[i]);
-        printf("      %s\n", subcommands[i]->summary);
+        print_usage(cli_subcommands[i]);
+        printf("      %s\n", cli_subcommands[i]->summary);
     }
     print_options(~0U);
     puts("\nExit status: 0, 1 for a failure, 2 for wrong usage.");
@@ -94,14 +93,14 @@ static int dispatch(arguments *given)
         return STATUS_OK;
     }
     bool wants_help = take_operand(given, "help") || given->options[OPTION_HELP];
-    for (size_t i = 0; i < COUNT_OF(subcommands); i++)
-        if (take_operand(given, subcommands[i]->name))
-            return wants_help ? print_help(subcommands[i]) : run(subcommands[i], given);
+    for (size_t i = 0; cli_subcommands[i]; i++)
+        if (take_operand(given, cli_subcommands[i]->name))
+            return wants_help ? print_help(cli_subcommands[i]) : run(cli_subcommands[i], given);
     if (given->operand_count > 0)
         return cli_misuse("unknown command '%s'%s",
                           bytes_printable(bytes_of(given->operands[0])).text,
                           strpbrk(given->operands[0], "./") ? "; name a file with -c" : "");
-    return wants_help ? print_overview() : run(subcommands[0], given);
+    return wants_help ? print_overview() : run(&cli_serve, given);
 }
 
 int cli_run(int argc, char **argv)

@@ -25,6 +25,9 @@ typedef struct subcommand {
 extern const subcommand cli_serve, cli_check, cli_locate, cli_plan, cli_export, cli_import,
     cli_status, cli_reload;
 
+/* Ends with NULL. cli_serve runs when none is named. */
+extern const subcommand *const cli_subcommands[];
+
 /* These write a line to standard error. The first two return the exit status that goes with it. */
 int cli_fail(const char *format, ...) PRINTF_LIKE(1);
 int cli_misuse(const char *format, ...) PRINTF_LIKE(1);

@@ -1,5 +1,7 @@
-/* Makes the ends of the reference pages from the tables that the program runs on.
- * Usage: reference --check|--write DOCS_FOLDER */
+/* Makes parts of the references, man pages and completions from the tables that the program runs
+ * on. Usage: reference --check|--write SOURCE_FOLDER */
+#include "pages.h"
+
 #include "base/buffer.h"
 #include "base/memory.h"
 #include "config/tables.h"
@@ -10,7 +12,9 @@
 #include <ctype.h>
 #include <stdio.h>
 
-#define MARKER "<!-- The rest is made by scripts/update-docs. -->\n"
+/* What is made lies between the lines with these words. Without the second, it ends the file. */
+#define BEGINNING "is made by scripts/update-docs."
+#define END "That is the end of it."
 
 static void write_row(buffer *page, const setting *row)
 {
@@ -88,8 +92,13 @@ static const struct page_maker {
     const char *name;
     void (*write)(buffer *page);
 } PAGES[] = {
-    {"configuration.md", write_settings},
-    {"commands.md", write_commands},
+    {"docs/configuration.md", write_settings},
+    {"docs/commands.md", write_commands},
+    {"packaging/man/ringproxy.1", manual_write_commands},
+    {"packaging/man/ringproxy.ini.5", manual_write_settings},
+    {"packaging/completion/ringproxy.bash", completion_write_bash},
+    {"packaging/completion/ringproxy.fish", completion_write_fish},
+    {"packaging/completion/ringproxy.zsh", completion_write_zsh},
 };
 
 static bool save(const char *path, bytes page, error *err)
@@ -99,15 +108,30 @@ static bool save(const char *path, bytes page, error *err)
     return (file && fclose(file) == 0 && written) || error_set(err, "cannot write %s", path);
 }
 
+/* The whole line that first has `words`, or an empty one at the end of `text`. */
+static bytes find_line(bytes text, const char *words)
+{
+    const char *end = text.data + text.size;
+    for (const char *at = text.data, *feed; (feed = memchr(at, '\n', (size_t)(end - at)));
+         at = feed + 1) {
+        bytes line = {at, (size_t)(feed + 1 - at)};
+        if (memmem(line.data, line.size, words, strlen(words)))
+            return line;
+    }
+    return (bytes){end, 0};
+}
+
 static bool refresh(const struct page_maker *maker, const char *path, bytes old, bool may_write,
                     error *err)
 {
-    const char *marker = memmem(old.data, old.size, MARKER, strlen(MARKER));
-    if (!marker)
-        return error_set(err, "%s lacks the line %s", path, MARKER);
+    bytes before = find_line(old, BEGINNING);
+    bytes after = find_line(old, END);
+    if (before.size == 0)
+        return error_set(err, "%s lacks a line with \"%s\"", path, BEGINNING);
     buffer page = {0};
-    buffer_append(&page, (bytes){old.data, (size_t)(marker - old.data) + strlen(MARKER)});
+    buffer_append(&page, (bytes){old.data, (size_t)(before.data - old.data) + before.size});
     maker->write(&page);
+    buffer_append(&page, (bytes){after.data, old.size - (size_t)(after.data - old.data)});
 
     bool fresh = bytes_equal(buffer_bytes(&page), old);
     if (!fresh)
@@ -120,7 +144,7 @@ static bool refresh(const struct page_maker *maker, const char *path, bytes old,
 int main(int argc, char **argv)
 {
     if (argc != 3) {
-        fputs("usage: reference --check|--write DOCS_FOLDER\n", stderr);
+        fputs("usage: reference --check|--write SOURCE_FOLDER\n", stderr);
         return 2;
     }
     int status = 0;
