@@ -11,7 +11,8 @@ static const scout_kind *kind_for(const pool_config *settings)
 }
 
 /* Until a reload is settled, a pool may have one scout of each kind. */
-static table_entry *entry_for(discovery *self, const char *pool_name, const scout_kind *kind, bool add)
+static table_entry *entry_for(discovery *self, const char *pool_name, const scout_kind *kind,
+                              bool add)
 {
     buffer key = {0};
     buffer_printf(&key, "%c%s", kind == &CLUSTER_SCOUT ? 'c' : 's', pool_name);
@@ -44,12 +45,14 @@ void discovery_deinit(discovery *self)
 
 void discovery_follow(discovery *self, const config *written, bool only)
 {
-    for (const pool_config *each = written->pools; each < written->pools + written->pool_count; each++) {
+    for (const pool_config *each = written->pools; each < written->pools + written->pool_count;
+         each++) {
         scout *follower = scout_for(self, each);
         if (follower)
             scout_configure(follower, written, each);
     }
-    for (table_entry *entry = only ? table_next(&self->scouts, NULL) : NULL, *next; entry; entry = next) {
+    for (table_entry *entry = only ? table_next(&self->scouts, NULL) : NULL, *next; entry;
+         entry = next) {
         next = table_next(&self->scouts, entry);
         scout *follower = entry->value;
         if (follower->source != written) {
@@ -63,7 +66,8 @@ bool discovery_is_ready(discovery *self, const config *written)
 {
     bool ready = true;
     resolution unused;
-    for (const pool_config *each = written->pools; each < written->pools + written->pool_count; each++) {
+    for (const pool_config *each = written->pools; each < written->pools + written->pool_count;
+         each++) {
         const scout *follower = scout_for(self, each);
         ready &= !follower || follower->kind->is_ready(follower);
         for (size_t i = 0; i < each->node_count; i++)
@@ -95,6 +99,7 @@ static void add_expanded(membership *out, const node_config *written, const addr
     node_config model = *written;
     model.name = buffer_bytes(&name).data;
     model.address = *place;
+    memcpy(model.address.found_by, written->address.host, sizeof model.address.found_by);
     model.origin = written->address.text;
     membership_add(out, &model);
     buffer_deinit(&name);
@@ -134,7 +139,8 @@ static bool expand(discovery *self, const node_config *written, const pool_confi
     return changed;
 }
 
-findings discovery_report(discovery *self, const config *written, const config *running, bool take_dns)
+findings discovery_report(discovery *self, const config *written, const config *running,
+                          bool take_dns)
 {
     findings found = {written, NEW_ARRAY(membership, written->pool_count), false, false};
     for (size_t p = 0; p < written->pool_count; p++) {

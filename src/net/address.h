@@ -19,7 +19,8 @@ typedef struct address {
     address_kind kind;
     char host[256]; /* an IP address without brackets, a host name or a path */
     uint16_t port;
-    char text[272]; /* host:port, [v6]:port or the path */
+    char text[272];     /* host:port, [v6]:port or the path */
+    char found_by[256]; /* the host name that an IP address stands in for; usually empty */
 } address;
 
 /* Accepts host:port, [v6]:port, and a socket path, which is anything with a slash in it. */

@@ -44,10 +44,10 @@ static void report_end(stream *self, int cause)
 }
 
 /* A server that leaves during the handshake was never connected. */
-static void report_end_of_records(stream *self)
+static void report_end_of_records(stream *self, int cause)
 {
     if (self->tls->established || !self->events->on_connected) {
-        report_end(self, 0);
+        report_end(self, cause);
         return;
     }
     tls_fail(self->tls, "it closed the connection during the handshake");
@@ -72,7 +72,7 @@ static void take_records(stream *self)
     if (tls->failure)
         self->events->on_end(self, EPROTO); /* not `ended`: the peer may well go on */
     else if (tls->ended)
-        report_end_of_records(self);
+        report_end_of_records(self, 0);
 }
 
 static void finish_connecting(stream *self)
@@ -286,10 +286,10 @@ static void account_for_read(stream *self, const batch_item *item)
 
 static void report_read(stream *self, ssize_t result)
 {
-    if (is_failure(result))
+    if (self->tls && (result == 0 || is_failure(result)))
+        report_end_of_records(self, (int)-result);
+    else if (is_failure(result))
         report_end(self, (int)-result);
-    else if (self->tls && result == 0)
-        report_end_of_records(self);
     else if (self->tls)
         take_records(self);
     else if (result > 0)

@@ -130,28 +130,55 @@ static bool check(tls_session *self, int result)
     return false;
 }
 
-void tls_decrypt(tls_session *self, buffer *plain)
+static bool read_some(tls_session *self, buffer *plain)
 {
-    if (!self->established && !self->failure)
-        self->established = check(self, SSL_do_handshake(self->ssl));
-    bool going = self->established && !self->failure;
-    while (going && (buffer_size(&self->received) > 0 || SSL_pending(self->ssl) > 0)) {
-        size_t room = buffer_size(&self->received) + (size_t)SSL_pending(self->ssl);
-        size_t count = 0;
-        going = check(self, SSL_read_ex(self->ssl, buffer_reserve(plain, room), room, &count));
-        buffer_commit(plain, count);
+    size_t room = buffer_size(&self->received) + (size_t)SSL_pending(self->ssl);
+    if (room == 0)
+        return false;
+    if (!buffer_try_reserve(plain, room)) {
+        tls_fail(self, "out of memory");
+        return false;
     }
+    size_t count = 0;
+    size_t unsent = buffer_size(&self->unsent);
+    bool going = check(self, SSL_read_ex(self->ssl, plain->block + plain->end, room, &count));
+    buffer_commit(plain, count);
+    /* OpenSSL declines with a warning each time, and those would pile up if nobody read them. */
+    if (buffer_size(&self->unsent) > unsent && SSL_version(self->ssl) < TLS1_3_VERSION)
+        tls_fail(self, "it asked to renegotiate");
+    return going;
 }
 
+void tls_decrypt(tls_session *self, buffer *plain)
+{
+    /* An error that another connection left on this thread would be taken for ours. */
+    ERR_clear_error();
+    if (!self->established && !self->failure)
+        self->established = check(self, SSL_do_handshake(self->ssl));
+    for (bool going = self->established; going && !self->failure;)
+        going = read_some(self, plain);
+}
+
+static void write_records(tls_session *self, bytes plain)
+{
+    size_t count;
+    if (plain.size > 0 && !self->failure &&
+        SSL_write_ex(self->ssl, plain.data, plain.size, &count) != 1)
+        fail_as_openssl_says(self);
+}
+
+/* When a command spans records, Memcached may read only a part of the last one and then wait for
+ * its socket, with the following commands left inside OpenSSL. A last record of one byte keeps the
+ * socket readable until all before it has been taken. */
 void tls_encrypt(tls_session *self, bytes plain)
 {
-    if (self->failure)
-        return;
+    bool is_much = plain.size > SSL3_RT_MAX_PLAIN_LENGTH;
+    size_t tail = (is_much || self->wrote_much) && !SSL_is_server(self->ssl);
+    self->wrote_much = is_much;
     /* Room for the records' headers too, so that the buffer grows once. */
-    buffer_reserve(&self->unsent, plain.size + plain.size / 128 + 128);
-    size_t count;
-    if (SSL_write_ex(self->ssl, plain.data, plain.size, &count) != 1)
-        fail_as_openssl_says(self);
+    buffer_reserve(&self->unsent, plain.size + plain.size / 128 + 256);
+    write_records(self, (bytes){plain.data, plain.size - tail});
+    write_records(self, bytes_after(plain, plain.size - tail));
 }
 
 void tls_end(tls_session *self)

@@ -9,6 +9,7 @@ typedef struct tls_session {
     buffer received, unsent; /* records; the owner fills the one and drains the other */
     bool established;        /* the handshake is over */
     bool ended;              /* the peer has said that it will send no more */
+    bool wrote_much;         /* the last write took several records */
     char *failure;           /* NULL, or why the session is of no more use */
     struct ssl_st *ssl;
 } tls_session;
@@ -21,7 +22,7 @@ void tls_destroy(tls_session *self);
 /* Takes the handshake as far as `received` allows, and appends all data in it to `plain`. */
 void tls_decrypt(tls_session *self, buffer *plain);
 
-/* Adds all of `plain` to `unsent`. The session must be established. */
+/* Adds all of `plain`, which is not empty, to `unsent`. The session must be established. */
 void tls_encrypt(tls_session *self, bytes plain);
 
 /* Adds the notice that we will send no more, unless that makes no sense or has been done. */

@@ -4,6 +4,7 @@
 #include "proxy/node.h"
 #include "proxy/pool.h"
 
+#include <errno.h>
 #include <inttypes.h>
 
 /* How long a link that was borrowed is kept for the next borrower. */
@@ -186,7 +187,7 @@ static void on_timer(uv_timer_t *timer)
     if (self->state == LINK_READY && self->owed == 0 && !list_is_linked(&self->idle))
         return;
     /* If it was this process that stood still, the reply is waiting to be read. */
-    if (self->state != LINK_CONNECTING && stream_has_unread_input(&self->stream))
+    if (self->has_socket && stream_has_unread_input(&self->stream))
         self->silent_since = loop_now(loop_of(self));
     if (loop_now(loop_of(self)) - self->silent_since < patience_of(self)) {
         link_review_deadline(self);
@@ -345,10 +346,11 @@ static void on_connected(stream *socket)
     buffer_deinit(&self->greeting);
 }
 
-/* Goes on to the node's next address, if it has one that this link has not tried. */
+/* Goes on to the node's next address, if it has one that this link has not tried. A fault of TLS
+ * is reported at once, or "connection refused" from the next address would hide it. */
 static void connect_failed(node_link *self, int cause)
 {
-    if (self->endpoints_tried == self->node->where.count) {
+    if (self->endpoints_tried == self->node->where.count || cause == EPROTO) {
         error reason;
         error_set(&reason, "is unreachable: %s", stream_describe_failure(&self->stream, cause));
         fail(self, reason.message);
@@ -384,6 +386,14 @@ static void on_closed(stream *socket)
 
 static const stream_events EVENTS = {on_connected, on_read, on_written, on_end, on_closed};
 
+/* What the node's certificate must bear. */
+static const char *certified_name(const node *target)
+{
+    if (target->pool->config->backend_tls_name)
+        return target->pool->config->backend_tls_name;
+    return target->address.found_by[0] ? target->address.found_by : target->address.host;
+}
+
 static void connect_next(task *work)
 {
     node_link *self = CONTAINER_OF(work, node_link, connect);
@@ -407,9 +417,7 @@ static void connect_next(task *work)
     if (cause)
         connect_failed(self, cause);
     else if (settings->uses_backend_tls && target->address.kind != ADDRESS_PATH)
-        stream_start_tls(&self->stream, settings->backend_tls_context,
-                         settings->backend_tls_name ? settings->backend_tls_name
-                                                    : target->address.host);
+        stream_start_tls(&self->stream, settings->backend_tls_context, certified_name(target));
 }
 
 node_link *link_create(node *owner, link_mode mode, bool borrowed)

@@ -144,6 +144,22 @@ def test_a_damaged_record_closes_only_its_client(start):
     assert other.call("PING") == "PONG"
 
 
+def test_a_client_that_asks_to_renegotiate_is_closed(start, authority):
+    proxy = start(1, proxy={"log_level": "debug"})
+    subprocess.run(["openssl", "s_client", "-tls1_2", "-connect", str(proxy.address)],
+                   input=b"R\n", capture_output=True, timeout=60)
+    proxy.wait_for_log("TLS: it asked to renegotiate")
+
+
+@pytest.mark.each_io_mode
+def test_a_pipeline_that_is_written_before_any_reply_is_read_is_answered(start):
+    """Reading pauses and resumes, and the replies fill the socket, in the middle of records."""
+    client, values = start(1).client(), [b"%d" % i * 3000 for i in range(1000)]
+    commands = [command for value in values for command in [("SET", "k", value), ("GET", "k")]]
+    client.write(b"".join(encode(*command) for command in commands))
+    assert ([client.read() for _ in commands][1::2] == values) is True
+
+
 @pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3],
                          ids=["1.2", "1.3"])
 def test_only_a_valid_certificate_of_the_authority_is_let_in(start, authority, other_authority,
@@ -213,6 +229,15 @@ def test_sighup_picks_up_new_certificates_and_drops_nobody(start, authority, oth
     files["tls_key"].write_text(authority.server.key.read_text())
     assert "does not belong to the certificate" in proxy.failed_reload()
     assert ping(proxy.address, other_authority.context(other_authority.client)) == "PONG"
+
+
+def test_a_handshake_that_has_begun_holds_up_no_shutdown(start):
+    proxy = start(1, drain_timeout="10m", auth_timeout="0s")
+    with Client(proxy.address.with_tls(None)) as silent:
+        silent.write(b"\x16\x03\x01")
+        proxy.wait_for_clients(1)
+        proxy.stop()
+        assert silent.read_to_end() == b""
 
 
 def test_a_password_is_still_needed_over_tls(start, authority):
