@@ -4,6 +4,8 @@
 #include "config/text.h"
 #include "config/users.h"
 
+#include <stdio.h>
+
 typedef struct review {
     draft *draft;
     pool_config *pool;
@@ -130,9 +132,35 @@ static bool read_certificates(const review *self, tls_role role, const tls_files
     return blame(self, culprit == files->key ? "backend_tls_key" : "backend_tls_ca", &cause);
 }
 
+/* So that `check` reads the same files as the daemon, wherever either was started. */
+static void anchor(const review *self, const char **path)
+{
+    const char *own = self->draft->config->path;
+    const char *slash = strrchr(own, '/');
+    if (!*path || **path == '/' || !slash)
+        return;
+    size_t size = strlen(own) + strlen(*path) + 1;
+    char *joined = arena_alloc(self->draft->memory, size, 1);
+    snprintf(joined, size, "%.*s/%s", (int)(slash - own), own, *path);
+    *path = joined;
+}
+
 static bool read_files(const review *self)
 {
     pool_config *pool = self->pool;
+    const char **paths[] = {&pool->password_file,
+                            &pool->user_file,
+                            &pool->backend_user_file,
+                            &pool->backend_password_file,
+                            &pool->sentinel_password_file,
+                            &pool->tls.cert,
+                            &pool->tls.key,
+                            &pool->tls.ca,
+                            &pool->backend_tls.cert,
+                            &pool->backend_tls.key,
+                            &pool->backend_tls.ca};
+    for (size_t i = 0; i < COUNT_OF(paths); i++)
+        anchor(self, paths[i]);
     return read_secret(self, "password_file", pool->password_file, &pool->password) &&
            read_secret(self, "backend_user_file", pool->backend_user_file, &pool->backend_user) &&
            read_secret(self, "backend_password_file", pool->backend_password_file,

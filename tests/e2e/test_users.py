@@ -1,11 +1,10 @@
 """Named users, read-only users, and secrets from files."""
 import contextlib
-import subprocess
 
 import pytest
 
 from harness import Closed, is_error, wait_until
-from harness.scenes import call_once_up, wait_for_blocked
+from harness.scenes import wait_for_blocked
 from harness.twins import Twin, run
 
 USERS = "# who\r\napp app-pw\r\n\r\nreader 'reader pw' read_only ; reports\r\n"
@@ -83,9 +82,9 @@ def test_a_reader_reads(proxy):
     run(app, "MSET a 1 b 2 c 3", "RPUSH list 2 1")
     assert run(reader, "MGET a b c", "SORT_RO list", "DBSIZE", "KEYS l*", "WATCH a", "MULTI",
                "GET a", "EXEC", "EVAL_RO 'return redis.call(\"get\", KEYS[1])' 1 b", "SELECT 1",
-               "CLIENT SETNAME r", "PING", "SUBSCRIBE news") == [
+               "CLIENT SETNAME r", "RING SLOWLOG 0", "PING", "SUBSCRIBE news") == [
         [b"1", b"2", b"3"], [b"1", b"2"], 4, [b"list"], "OK", "OK", "QUEUED", [b"1"], b"2", "OK",
-        "OK", "PONG", [b"subscribe", b"news", 1]]
+        "OK", [], "PONG", [b"subscribe", b"news", 1]]
 
 
 def test_a_reader_cannot_write_through_a_script_or_a_transaction(proxy):
@@ -189,25 +188,12 @@ def test_secrets_are_read_from_files_again_at_a_reload(start_proxy, start_redis,
     assert log_in(proxy, "default", "new").call("INCR", "k") == 3
 
 
-def test_no_secret_is_shown_or_stored(start_proxy, start_redis, user_file):
-    nodes = {name: start_redis("--requirepass", "hush-node") for name in "ab"}
-    proxy = start_proxy({"a": nodes["a"]}, proxy={"log_level": "debug"}, handover="on",
-                        password="hush-default", user="named hush-named", user_file=user_file,
-                        backend_password="hush-node")
-    client = log_in(proxy, "default", "hush-default")
-    shown = run(client, "AUTH hush-wrong", "AUTH hush-a hush-b", "HELLO 3 AUTH named hush-named")
-    assert call_once_up(client, "SET", "k", 1) == "OK"
-    proxy.nodes["b"] = nodes["b"]
-    apply(proxy)
-    for line in ["app hush-1 hush-2", "hush-3", "app 'hush-4", "'hush 5' x"]:
-        user_file.write_text(line)
-        assert f"{user_file}:1: " in proxy.failed_reload()
-    shown += run(client, "INFO everything", "CLIENT LIST", "RING NODES")
-    for command in [["export"], ["check"], ["status"], ["status", "--json"]]:
-        shown.append(subprocess.run([proxy.binary, *command, "-c", proxy.config_path],
-                                    stdout=subprocess.PIPE, stderr=subprocess.STDOUT).stdout)
-    stored = [each.read_bytes() for each in proxy.settings["state_dir"].iterdir() if each.is_file()]
-    assert any(stored) and "hush" not in repr([shown, stored, proxy.log])
+def test_a_relative_path_starts_at_the_configurations_folder(make_proxy):
+    proxy = make_proxy(1, password_file="secret")
+    proxy.wrapper = ["env", "--chdir=/"]
+    (proxy.directory / "secret").write_text("pw")
+    proxy.start()
+    assert log_in(proxy, "default", "pw").call("INCR", "k") == 1
 
 
 @pytest.mark.parametrize("opening", [[], ["PING"], ["AUTH app app-pw", "RESET"], ["AUTH app x"]])

@@ -10,7 +10,7 @@
     "unwatch subscribe psubscribe ssubscribe unsubscribe punsubscribe sunsubscribe pubsub|* "      \
     "command command|* acl|whoami acl|cat acl|genpass client|id client|getname client|setname "    \
     "client|setinfo client|info client|list script|exists function|list function|dump "            \
-    "function|stats ring|locate ring|nodes ring|hotkeys"
+    "function|stats ring|locate ring|nodes ring|hotkeys ring|slowlog"
 
 bool login_allows_reader(const command *known)
 {
