@@ -61,7 +61,7 @@ static bool shows_keys(const config *settings, const pool_config *subject)
 {
     if (settings->admin_shows_keys != SHOW_KEYS_IF_OPEN)
         return settings->admin_shows_keys == SHOW_KEYS_ALWAYS;
-    return !subject->password;
+    return !subject->needs_login && !subject->tls.ca;
 }
 
 static void withhold_keys(json_t *status, const config *settings)
