@@ -19,7 +19,7 @@ def check_results(log):
     """A fourth node takes about a quarter of 10,000 keys, and gives them back."""
     rows = re.findall(r"(on|off) +\d -> (\d) +\S+ +\S+ +(\S+) +(\S+)\n", log.replace(",", ""))
     quarter = pytest.approx(2500, abs=300)
-    assert [(handover, size, int(misses), int(stale)) for handover, size, misses, stale in rows] == [
+    assert [(mode, size, int(misses), int(stale)) for mode, size, misses, stale in rows] == [
         ("off", "4", quarter, 0), ("off", "3", 0, quarter), ("on", "4", 0, 0), ("on", "3", 0, 0)]
 
 

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NoReturn
 
-from .load import KEYS, Load, Tally
+from .load import KEYS, Client, Load, Tally
 from .memcached_backend import MemcachedClient, MemcachedServer
 from .processes import HOST, DemoError, Proxy
 from .redis_backend import RedisClient, RedisServer
@@ -55,7 +55,8 @@ class Story:
     def play(self) -> None:
         self.start()
         results: dict[tuple[str, str], Tally] = {}
-        with MemcachedClient(self.proxy) if self.memcached else RedisClient(self.proxy) as client:
+        client: Client = MemcachedClient(self.proxy) if self.memcached else RedisClient(self.proxy)
+        with client:
             load = Load(client)
             for handover in "off", "on":
                 self.proxy.handover = handover
@@ -94,8 +95,8 @@ class Story:
             tally = load.run_while(lambda: command.poll() is None)
             show_output(command.communicate()[0])
         require(command.returncode == 0, "the reload failed")
-        print(f"   {tally.misses:,} misses and {tally.stale:,} stale values in {tally.reads:,} reads."
-              " The servers now hold:")
+        print(f"   {tally.misses:,} misses and {tally.stale:,} stale values in {tally.reads:,} "
+              "reads. The servers now hold:")
         promised = self.proxy.handover == "on"
         self.show_keys(in_place=promised)
         require(not promised or tally.misses == tally.stale == 0, "the handover lost keys")
