@@ -122,7 +122,7 @@ class Proxy(Server):
 
     def write_config(self) -> None:
         listen = "backend = memcached\nlisten_memcached" if self.memcached else "listen"
-        lines = ["[proxy]", f"state_dir = {self.directory}", "",
+        lines = ["[proxy]", f"state_dir = {self.directory}", "max_clients = 500", "",
                  "[pool main]", f"{listen} = {self.address}", f"handover = {self.handover}",
                  *(f"node = {node.name} {node.address}" for node in self.nodes)]
         self.config_path.write_text("".join(f"{line}\n" for line in lines))
