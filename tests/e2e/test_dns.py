@@ -1,5 +1,6 @@
 """Names are resolved off the workers, and again every dns_interval."""
 import signal
+import subprocess
 
 import pytest
 
@@ -100,6 +101,20 @@ def test_a_node_added_by_name_serves_as_soon_as_the_reload_is_applied(start, hos
     proxy.pool.nodes = {"b": f"cache.test:{port}"}
     proxy.reload()
     assert proxy.client().call("GET", "where") == b"127.0.0.2"
+
+
+def test_the_wait_covers_a_handover_to_the_nodes_that_a_name_stands_for(start, hosts, port):
+    hosts.point("cache.test", "127.0.0.1", "127.0.0.2")
+    proxy = start(1, handover="on")
+    proxy.client().pipeline(("SET", i, i) for i in range(100))
+    proxy.pool.nodes = {"b": f"cache.test:{port} expand=on join=flush"}
+    proxy.write_config()
+    output = subprocess.check_output([proxy.binary, "reload", "--wait", "-c", proxy.config_path],
+                                     text=True)
+    assert " 100 keys moved" in output and output.endswith("node 'a' is safe to switch off\n")
+    assert {node["name"]: node["state"] for node in proxy.status()["pools"][0]["nodes"]} == {
+        f"b@127.0.0.{last}:{port}": "up" for last in (1, 2)}
+    assert proxy.client().call("MGET", *range(100)) == [b"%d" % i for i in range(100)]
 
 
 def test_a_look_up_that_hangs_holds_up_neither_clients_nor_reloads(proxy, hosts):
