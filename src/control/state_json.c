@@ -36,9 +36,11 @@ static json_t *write_node(const steward *self, const warden *subject)
     const standing *notes = &subject->standing;
     bool unnoted_restart = subject->restart_seen &&
                            (config_fails_over(self->settings) || history_is_moving(&self->history));
-    return json_pack("{s:s, s:s, s:s, s:b, s:b, s:I, s:I}", "name", subject->member->name,
-                     "address", subject->node->address.text, "identity", subject->node->identity,
-                     "out_of_date",
+    const address *place = &subject->node->address;
+    return json_pack("{s:s, s:s, s:s*, s:s, s:b, s:b, s:I, s:I}", "name", subject->member->name,
+                     "address", place->text, "found_by",
+                     place->found_by[0] ? place->found_by : NULL, "identity",
+                     subject->node->identity, "out_of_date",
                      notes->excluded || notes->outdated || handover_repairs(self, subject) ||
                          (unnoted_restart && config_fails_over(self->settings)),
                      "restarted", notes->restarted || unnoted_restart, "excluded_at",
@@ -77,21 +79,23 @@ static bool read_node(steward *self, json_t *entry, error *err)
 {
     const char *name;
     const char *written;
+    const char *found_by = "";
     const char *identity;
     int out_of_date;
     int restarted;
     json_int_t excluded_at;
     json_int_t mended_at;
     json_error_t problem;
-    if (json_unpack_ex(entry, &problem, 0, "{s:s, s:s, s:s, s:b, s:b, s:I, s:I}", "name", &name,
-                       "address", &written, "identity", &identity, "out_of_date", &out_of_date,
-                       "restarted", &restarted, "excluded_at", &excluded_at, "mended_at",
-                       &mended_at) != 0)
+    if (json_unpack_ex(entry, &problem, 0, "{s:s, s:s, s?s, s:s, s:b, s:b, s:I, s:I}", "name",
+                       &name, "address", &written, "found_by", &found_by, "identity", &identity,
+                       "out_of_date", &out_of_date, "restarted", &restarted, "excluded_at",
+                       &excluded_at, "mended_at", &mended_at) != 0)
         return damaged(err, problem.text);
     address place;
     if (steward_find(self, name) || strlen(identity) >= NODE_IDENTITY_SIZE ||
         !address_parse(&place, written, err))
         return damaged(err, "a node is listed twice, or its address or identity is malformed");
+    snprintf(place.found_by, sizeof place.found_by, "%s", found_by);
 
     /* Where the file has the node, it is there that it is looked for. */
     const node_config *listed = config_find_node(self->settings, name);

@@ -94,7 +94,13 @@ def test_a_name_with_several_addresses_is_what_their_certificates_bear(start, re
     port = redis_node(identity=authority.issue("cache", "DNS:cache.test")).address.port
     hosts = Hosts(build_resolver(new_directory()), new_directory())
     hosts.point("cache.test", "127.0.0.1")
-    assert start({"a": f"cache.test:{port} expand=on"}, hosts).client().call("INCR", "k") == 1
+    proxy = start({"a": f"cache.test:{port} expand=on"}, hosts, handover="on")
+    assert proxy.client().call("INCR", "k") == 1
+    # Only the state file knows of a node that left while the proxy was stopped.
+    proxy.stop()
+    proxy.pool.nodes = {"b": redis_node()}
+    proxy.start()
+    assert proxy.client().call("INCR", "k") == 2
 
     hosts.point("other.test", "127.0.0.1", "127.0.0.2")
     client = start({"a": f"other.test:{port}"}, hosts).client()
