@@ -159,7 +159,7 @@ def start_memcached_proxy(make_proxy, start_memcached):
 
 @pytest.fixture
 def backend():
-    """What start_server and start_rig start. `each_backend` runs a test with both kinds."""
+    """The kind of node in the fixtures below. `each_backend` runs a test with both kinds."""
     return "redis"
 
 
@@ -169,26 +169,28 @@ def start_server(request, backend):
 
 
 @pytest.fixture
-def start_rig(request, backend, start_server):
+def start_pool(request, backend):
+    return request.getfixturevalue("start_proxy" if backend == "redis" else "start_memcached_proxy")
+
+
+@pytest.fixture
+def start_rig(start_pool, start_server):
     """start_rig(nodes=3, keys=400, **settings) gives a Rig. Its nodes are probed."""
     def start(nodes=3, keys=400, **settings):
-        kind = "start_proxy" if backend == "redis" else "start_memcached_proxy"
         settings = {"threads": 2, "handover": "on", "probe_interval": "50ms", **settings}
-        return Rig(request.getfixturevalue(kind)(nodes, **settings), start_server, keys)
+        return Rig(start_pool(nodes, **settings), start_server, keys)
     return start
 
 
 @pytest.fixture
-def start_fleet(request, make_proxy, start_relay):
-    """start_fleet(backend="redis", nodes=3, **settings) gives a Fleet whose keys hold "first"."""
-    def start(backend="redis", nodes=3, **settings):
-        start_server = request.getfixturevalue(f"start_{backend}")
-        relays = {name: start_relay(start_server()) for name in string.ascii_lowercase[:nodes]}
-        proxy = make_proxy(relays, backend=backend, **{"probe_interval": "20ms", **settings})
-        if backend == "memcached":
-            proxy.pool.listen_memcached.append(free_address())
-        proxy.start()
-        return Fleet(proxy, lambda: start_relay(start_server()))
+def start_fleet(start_pool, start_server, start_relay):
+    """start_fleet(nodes=3, **settings) gives a Fleet whose keys hold "first"."""
+    def start_node():
+        return start_relay(start_server())
+
+    def start(nodes=3, **settings):
+        relays = {name: start_node() for name in string.ascii_lowercase[:nodes]}
+        return Fleet(start_pool(relays, **{"probe_interval": "20ms", **settings}), start_node)
     return start
 
 

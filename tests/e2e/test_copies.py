@@ -1,24 +1,7 @@
 """Pools with copies, over either kind of node."""
-import threading
-
 import pytest
 
 from harness import Closed, is_error, is_node_error, wait_until
-from harness.fleet import each_backend
-
-
-def hold(fleet, name, word):
-    """Holds up what is sent to the node with `word` in it. Returns events: caught, and let go."""
-    caught, released = threading.Event(), threading.Event()
-
-    def meddle(piece):
-        if word in piece:
-            caught.set()
-            released.wait(30)
-        return True
-
-    fleet.relays[name].meddle = meddle
-    return caught, released
 
 
 def let_the_proxy_look_again(fleet, key):
@@ -28,10 +11,10 @@ def let_the_proxy_look_again(fleet, key):
                "thirty probes")
 
 
-@each_backend
+@pytest.mark.each_backend
 @pytest.mark.parametrize("copies", [2, 3])
-def test_each_key_lives_on_the_first_nodes_of_its_list(start_fleet, backend, copies):
-    fleet = start_fleet(backend, nodes=4, copies=copies)
+def test_each_key_lives_on_the_first_nodes_of_its_list(start_fleet, copies):
+    fleet = start_fleet(nodes=4, copies=copies)
     fleet.check()
     for name in "ab"[:copies - 1]:
         fleet.take_away(name)
@@ -41,32 +24,32 @@ def test_each_key_lives_on_the_first_nodes_of_its_list(start_fleet, backend, cop
     fleet.check()
 
 
-@each_backend
-def test_commands_in_flight_when_their_node_dies_are_answered(start_fleet, backend):
-    fleet = start_fleet(backend, copies=2)
+@pytest.mark.each_backend
+def test_commands_in_flight_when_their_node_dies_are_answered(start_fleet):
+    fleet = start_fleet(copies=2)
     reader, writer = fleet.proxy.client(), fleet.proxy.client()
     written, *keys = fleet.keys_on("a")
-    caught, released = hold(fleet, "a", b"key:")
+    hold = fleet.relays["a"].hold(b"key:")
     reader.send_all([*(("GET", key) for key in keys), ("MGET", *keys)])
     writer.send("APPEND", written, "!")
-    assert caught.wait(30)
+    hold.wait_until_caught()
     fleet.server("a").kill()
-    released.set()
+    hold.release()
     assert [reader.read() for _ in keys] == reader.read() == [b"first"] * len(keys)
     assert writer.read() == len("first!") and fleet.read([written]) == [b"first!"]
 
 
-@each_backend
-def test_a_write_is_answered_only_when_every_copy_has_it(start_fleet, backend):
-    fleet = start_fleet(backend, copies=2)
+@pytest.mark.each_backend
+def test_a_write_is_answered_only_when_every_copy_has_it(start_fleet):
+    fleet = start_fleet(copies=2)
     key = fleet.keys_on("a", "b")[0]
-    _, released = hold(fleet, "b", b"second")
+    hold = fleet.relays["b"].hold(b"second")
     client = fleet.proxy.client()
     client.send("SET", key, "second")
     wait_until(lambda: fleet.stored("a")[key] == b"second", "the first copy")
     fleet.proxy.settle()
     assert not client.has_input()
-    released.set()
+    hold.release()
     assert client.read() == "OK"
 
 
@@ -84,7 +67,7 @@ def test_a_missed_write_is_in_the_state_file_before_it_is_acknowledged(start_fle
 def test_a_node_that_missed_one_write_does_not_answer_the_next(start_fleet):
     fleet = start_fleet(copies=2)
     key = fleet.keys_on("a", "b")[0]
-    _, released = hold(fleet, "b", b"APPEND")
+    hold = fleet.relays["b"].hold(b"APPEND")
     lost = []
     fleet.relays["a"].meddle = lambda piece: b"lost" not in piece or bool(lost.append(piece))
     client = fleet.proxy.client()
@@ -92,7 +75,7 @@ def test_a_node_that_missed_one_write_does_not_answer_the_next(start_fleet):
     wait_until(lambda: lost and fleet.read(fleet.keys_on("a", "c")[:1]), "the connection to break")
     client.send("APPEND", key, " taken")
     wait_until(lambda: fleet.stored("a")[key] == b"first taken", "the second write")
-    released.set()
+    hold.release()
     assert [client.read(), client.read()] == [len("first lost"), len("first lost taken")]
     fleet.data[key] = b"first lost taken"
     fleet.reconnect("a")
@@ -126,9 +109,8 @@ def test_a_write_that_no_copy_answered_ends_up_on_all_or_none(start_fleet, exclu
 def test_copies_are_not_made_equal_while_a_write_that_timed_out_can_still_land(start_fleet):
     fleet = start_fleet(copies=2, probe_failures=1000)
     key = fleet.keys_on("a", "b")[0]
-    _, write = hold(fleet, "a", b"doubtful")
-    hold_write = fleet.relays["a"].meddle
-    fleet.relays["a"].meddle = lambda piece: b"LIST" not in piece and hold_write(piece)
+    hold = fleet.relays["a"].hold(b"doubtful")
+    fleet.relays["a"].meddle = lambda piece: b"LIST" not in piece and hold(piece)
     fleet.relays["b"].meddle = lambda piece: b"doubtful" not in piece
     client = fleet.proxy.client()
     client.send("SET", key, "doubtful")
@@ -136,15 +118,15 @@ def test_copies_are_not_made_equal_while_a_write_that_timed_out_can_still_land(s
     assert is_error(client.read(), "ERR node ")
     fleet.reload(timeout="60s")
     let_the_proxy_look_again(fleet, key)
-    write.set()
+    hold.release()
     wait_until(lambda: fleet.stored("a")[key] == b"doubtful", "the write to land")
     fleet.reconnect("a", "b")
     wait_until(lambda: fleet.stored("b")[key] == b"doubtful", "equal copies")
 
 
-@each_backend
+@pytest.mark.each_backend
 def test_copies_that_answer_a_write_differently_are_made_equal(start_fleet, backend):
-    fleet = start_fleet(backend, copies=2)
+    fleet = start_fleet(copies=2)
     key = fleet.keys_on("a", "b")[0]
     evictor = fleet.server("b")
     evictor.call("DEL", key) if backend == "redis" else evictor.ask(f"md {key}")
@@ -153,10 +135,10 @@ def test_copies_that_answer_a_write_differently_are_made_equal(start_fleet, back
     assert "excluded" not in fleet.proxy.log
 
 
-@each_backend
+@pytest.mark.each_backend
 @pytest.mark.parametrize("handover", ["on", "off"])
-def test_replacing_a_dead_node_restores_every_copy(start_fleet, backend, handover):
-    fleet = start_fleet(backend, copies=2, handover=handover)
+def test_replacing_a_dead_node_restores_every_copy(start_fleet, handover):
+    fleet = start_fleet(copies=2, handover=handover)
     fleet.take_away("a")
     fleet.change_some()
     del fleet.proxy.nodes["a"]
@@ -165,9 +147,9 @@ def test_replacing_a_dead_node_restores_every_copy(start_fleet, backend, handove
     fleet.check()
 
 
-@each_backend
-def test_with_ejection_a_stand_in_takes_the_missing_copy(start_fleet, backend):
-    fleet = start_fleet(backend, copies=2, on_failure="eject")
+@pytest.mark.each_backend
+def test_with_ejection_a_stand_in_takes_the_missing_copy(start_fleet):
+    fleet = start_fleet(copies=2, on_failure="eject")
     fleet.take_away("a")
     wait_until(lambda: fleet.stored("b") == fleet.stored("c") == fleet.data, "two copies of each")
     fleet.change_some()
@@ -175,9 +157,9 @@ def test_with_ejection_a_stand_in_takes_the_missing_copy(start_fleet, backend):
     fleet.check()
 
 
-@each_backend
-def test_the_number_of_copies_can_be_changed_by_a_reload(start_fleet, backend):
-    fleet = start_fleet(backend, copies=1)
+@pytest.mark.each_backend
+def test_the_number_of_copies_can_be_changed_by_a_reload(start_fleet):
+    fleet = start_fleet(copies=1)
     for copies in 2, 3, 1:
         fleet.reload(copies=copies)
         fleet.change_some(f"with {copies}")
@@ -240,9 +222,9 @@ def test_stand_ins_give_up_their_copies_when_ejection_is_turned_off(start_fleet)
     fleet.check()
 
 
-@each_backend
-def test_a_node_that_restarts_while_it_refills_another_keeps_its_keys(start_fleet, backend):
-    fleet = start_fleet(backend, copies=2, handover_rate=1)
+@pytest.mark.each_backend
+def test_a_node_that_restarts_while_it_refills_another_keeps_its_keys(start_fleet):
+    fleet = start_fleet(copies=2, handover_rate=1)
     fleet.restart("a")
     fleet.reconnect("a")
     fleet.wait_for_state("a", "repairing")

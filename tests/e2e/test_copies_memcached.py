@@ -41,8 +41,13 @@ each_dialect = pytest.mark.parametrize("dialect", [Text, Meta, Binary])
 
 
 @pytest.fixture
+def backend():
+    return "memcached"
+
+
+@pytest.fixture
 def fleet(start_fleet):
-    return start_fleet("memcached", copies=2)
+    return start_fleet(copies=2)
 
 
 def items(fleet, key):

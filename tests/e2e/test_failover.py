@@ -1,8 +1,10 @@
 """What ejection and copies have in common: a node that is out of date serves nothing."""
+import contextlib
+import json
+
 import pytest
 
-from harness import is_node_error
-from harness.fleet import each_backend
+from harness import is_error, is_node_error
 
 EJECT, COPIES = {"on_failure": "eject"}, {"copies": 2}
 each_mode = pytest.mark.parametrize("mode", [EJECT, COPIES], ids=["eject", "copies"])
@@ -38,9 +40,9 @@ def test_only_a_dead_nodes_keys_go_elsewhere_and_they_return_current(start_fleet
     fleet.check()
 
 
-@each_backend
-def test_an_ejected_nodes_keys_go_to_the_next_in_their_list(start_fleet, backend):
-    fleet = start_fleet(backend, **EJECT)
+@pytest.mark.each_backend
+def test_an_ejected_nodes_keys_go_to_the_next_in_their_list(start_fleet):
+    fleet = start_fleet(**EJECT)
     fleet.proxy.pool.settings["copies"] = 2
     lists = fleet.holders(fleet.keys_on("a"))
     del fleet.proxy.pool.settings["copies"]
@@ -51,9 +53,9 @@ def test_an_ejected_nodes_keys_go_to_the_next_in_their_list(start_fleet, backend
             key for key in lists if lists[key][1] == name}
 
 
-@each_backend
-def test_a_second_ejection_does_not_bring_back_what_the_first_one_wrote(start_fleet, backend):
-    fleet = start_fleet(backend, **EJECT)
+@pytest.mark.each_backend
+def test_a_second_ejection_does_not_bring_back_what_the_first_one_wrote(start_fleet):
+    fleet = start_fleet(**EJECT)
     keys = fleet.keys_on("a")
     take_away(fleet, "a")
     fleet.write(keys, "old")
@@ -66,9 +68,9 @@ def test_a_second_ejection_does_not_bring_back_what_the_first_one_wrote(start_fl
     assert b"first" not in fleet.read(keys)
 
 
-@each_backend
-def test_a_stand_in_that_is_ejected_in_turn_brings_back_nothing_old(start_fleet, backend):
-    fleet = start_fleet(backend, **EJECT)
+@pytest.mark.each_backend
+def test_a_stand_in_that_is_ejected_in_turn_brings_back_nothing_old(start_fleet):
+    fleet = start_fleet(**EJECT)
     keys = fleet.keys_on("a")
     take_away(fleet, "a")
     fleet.write(keys, "old")
@@ -80,10 +82,10 @@ def test_a_stand_in_that_is_ejected_in_turn_brings_back_nothing_old(start_fleet,
 
 
 @each_mode
-@each_backend
+@pytest.mark.each_backend
 @pytest.mark.parametrize("from_snapshot", [False, True], ids=["empty", "rolled_back"])
-def test_a_restart_too_quick_for_the_probes_is_noticed(start_fleet, backend, mode, from_snapshot):
-    fleet = start_fleet(backend, probe_failures=1000, **mode)
+def test_a_restart_too_quick_for_the_probes_is_noticed(start_fleet, mode, from_snapshot):
+    fleet = start_fleet(probe_failures=1000, **mode)
     snapshot = fleet.stored("a")
     fleet.change_some()
     fleet.restart("a", snapshot if from_snapshot else None)
@@ -110,10 +112,10 @@ def test_another_server_at_a_new_address_counts_as_a_restart(start_fleet, mode):
 
 
 @each_mode
-@each_backend
+@pytest.mark.each_backend
 @pytest.mark.parametrize("end", ["kill", "stop"])
-def test_who_is_out_of_date_survives_a_restart_of_the_proxy(start_fleet, backend, mode, end):
-    fleet = start_fleet(backend, **mode)
+def test_who_is_out_of_date_survives_a_restart_of_the_proxy(start_fleet, mode, end):
+    fleet = start_fleet(**mode)
     take_away(fleet, "a")
     fleet.change_some()
     getattr(fleet.proxy, end)()
@@ -142,11 +144,11 @@ def test_a_node_that_rolled_back_while_the_proxy_was_stopped_is_noticed(start_fl
 
 
 @each_mode
-@each_backend
+@pytest.mark.each_backend
 @pytest.mark.parametrize("restart", [False, True], ids=["cut_off", "restarted"])
 @pytest.mark.parametrize("one_by_one", [False, True], ids=["together", "one_by_one"])
-def test_losing_every_node_at_once_deletes_nothing(start_fleet, backend, mode, restart, one_by_one):
-    fleet = start_fleet(backend, **mode)
+def test_losing_every_node_at_once_deletes_nothing(start_fleet, mode, restart, one_by_one):
+    fleet = start_fleet(**mode)
     fleet.cut_off(*"abc")
     for name in "abc":
         fleet.wait_for_state(name, "down")
@@ -160,9 +162,9 @@ def test_losing_every_node_at_once_deletes_nothing(start_fleet, backend, mode, r
 
 
 @each_mode
-@each_backend
-def test_a_flush_reaches_a_node_that_was_away(start_fleet, backend, mode):
-    fleet = start_fleet(backend, allow="flushdb", **mode)
+@pytest.mark.each_backend
+def test_a_flush_reaches_a_node_that_was_away(start_fleet, mode):
+    fleet = start_fleet(allow="flushdb", **mode)
     take_away(fleet, "a")
     assert fleet.call("FLUSHDB") == "OK"
     fleet.data = {}
@@ -194,6 +196,42 @@ def test_a_write_that_timed_out_cannot_land_after_the_repair(start_fleet, mode):
     fleet.reload(timeout="60s")
     fleet.server("a").resume()
     fleet.check()
+
+
+@each_mode
+def test_a_library_can_be_added_but_not_changed_while_a_node_is_away(start_fleet, mode):
+    def library(name, result):
+        return f"#!lua name={name}\nredis.register_function('{name}', function() return {result} end)"
+
+    fleet = start_fleet(**mode)
+    assert fleet.call("FUNCTION", "LOAD", library("old", 1)) == b"old"
+    take_away(fleet, "a")
+    for change in ("LOAD", "REPLACE", library("old", 2)), ("DELETE", "old"), ("FLUSH",):
+        assert is_error(fleet.call("FUNCTION", *change), "ERR a node is excluded")
+    assert fleet.call("FUNCTION", "LOAD", library("new", 3)) == b"new"
+    fleet.bring_back("a")
+    for name, result in ("old", 1), ("new", 3):
+        assert set(fleet.run(("FCALL", name, 1, key) for key in fleet.keys)) == {result}
+
+
+@each_mode
+def test_an_exclusion_that_cannot_be_saved_is_saved_later(start_fleet, mode):
+    fleet = start_fleet(**mode)
+    state = fleet.proxy.settings["state_dir"] / "main.json"
+    obstacle = state.with_suffix(".new")
+    while not obstacle.is_dir():
+        with contextlib.suppress(FileExistsError):  # the proxy is writing just now
+            obstacle.mkdir()
+    take_away(fleet, "a")
+    fleet.change_some()
+    assert "error: pool main:" in fleet.proxy.log
+    obstacle.rmdir()
+    fleet.proxy.wait_for(lambda: any(node["out_of_date"]
+                                     for node in json.loads(state.read_text())["nodes"]), "the file")
+    fleet.proxy.kill()
+    fleet.reconnect("a")
+    fleet.proxy.start()
+    check_nothing_is_stale(fleet)
 
 
 def test_ejection_can_be_turned_on_and_off_while_a_node_is_down(start_fleet):

@@ -6,10 +6,9 @@ import time
 
 import pytest
 
-from harness.fleet import each_backend
 from harness.model import Excuse, MemcachedTalk, Model, RedisTalk
 
-pytestmark = [pytest.mark.threads, each_backend,
+pytestmark = [pytest.mark.threads, pytest.mark.each_backend,
               pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 1))))]
 
 MODES = {
@@ -30,7 +29,7 @@ class Story:
 
     def __init__(self, start_fleet, backend, seed, mode):
         self.dice = random.Random(f"{seed} {backend} {mode}")
-        self.fleet = start_fleet(backend, threads=3, handover="on", probe_failures=2, **MODES[mode])
+        self.fleet = start_fleet(threads=3, handover="on", probe_failures=2, **MODES[mode])
         self.proxy = self.fleet.proxy
         self.fleet.delete(self.fleet.keys)
         self.is_cache = mode == "eject"

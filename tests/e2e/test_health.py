@@ -5,7 +5,6 @@ import time
 import pytest
 
 from harness import Error, is_error, is_node_error, wait_until
-from harness.fleet import each_backend
 
 
 def changes(fleet, name):
@@ -31,9 +30,9 @@ class Probes:
         return self.seen[:count]
 
 
-@each_backend
-def test_probes_alone_find_a_dead_node_and_its_return(start_fleet, backend):
-    fleet = start_fleet(backend)
+@pytest.mark.each_backend
+def test_probes_alone_find_a_dead_node_and_its_return(start_fleet):
+    fleet = start_fleet()
     fleet.server("a").kill()
     fleet.wait_for_state("a", "down")
     assert fleet.states() == {"a": "down", "b": "up", "c": "up"}
@@ -90,9 +89,9 @@ def test_each_change_of_state_is_logged_once(start_fleet, settings, lines):
     assert len(fleet.proxy.log[start:].splitlines()) == len(lines)
 
 
-@each_backend
-def test_a_node_known_to_be_down_fails_fast_though_its_connection_is_open(start_fleet, backend):
-    fleet = start_fleet(backend, timeout="300ms", probe_failures=1)
+@pytest.mark.each_backend
+def test_a_node_known_to_be_down_fails_fast_though_its_connection_is_open(start_fleet):
+    fleet = start_fleet(timeout="300ms", probe_failures=1)
     fleet.server("a").pause()
     fleet.wait_for_state("a", "down")
     fleet.reload(timeout="1h")

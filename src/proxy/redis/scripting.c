@@ -197,6 +197,12 @@ static void on_listing_after_change(void *context, size_t tag, node_reply *reply
 
 void scripting_change_functions(call *self)
 {
+    /* A node gets the libraries that it lacks when it returns, but keeps those that it has. */
+    bool only_adds = self->count == 3 && bytes_is_word(self->args[1], "load");
+    if (self->pool->has_excluded && !only_adds) {
+        call_fail(self, "ERR a node is excluded, and would return with the old functions");
+        return;
+    }
     if (await_first_listing(self))
         return;
     for (size_t i = 0; i < self->pool->serving_count; i++)

@@ -2,16 +2,12 @@
 import subprocess
 from typing import Any, Callable, Iterable, Optional
 
-import pytest
-
 from .memcached import Memcached
 from .proxy import Proxy
 from .relay import Relay
 from .resp import Client, Command, Error
 from .twins import as_map
 from .waiting import wait_until
-
-each_backend = pytest.mark.parametrize("backend", ["redis", "memcached"])
 
 Contents = dict[str, bytes]
 
