@@ -49,6 +49,15 @@ target_include_directories(ringproxy_core PUBLIC src)
 target_compile_definitions(ringproxy_core PUBLIC RINGPROXY_VERSION="${PROJECT_VERSION}")
 target_link_libraries(ringproxy_core PUBLIC PkgConfig::LIBRARIES Threads::Threads m)
 
+set(PAGE ${PROJECT_BINARY_DIR}/generated/status_page.inc)
+file(GLOB PAGE_FILES CONFIGURE_DEPENDS src/admin/page/*)
+set(EMBED_PAGE ${CMAKE_COMMAND} -DOUTPUT=${PAGE} -P ${PROJECT_SOURCE_DIR}/src/admin/page/embed.cmake)
+execute_process(COMMAND ${EMBED_PAGE}) # for clang-tidy, which runs without a build
+add_custom_command(OUTPUT ${PAGE} COMMAND ${EMBED_PAGE} DEPENDS ${PAGE_FILES} VERBATIM)
+target_sources(ringproxy_core PRIVATE ${PAGE})
+set_source_files_properties(src/admin/page.c PROPERTIES
+  INCLUDE_DIRECTORIES ${PROJECT_BINARY_DIR}/generated)
+
 if(RINGPROXY_IO_URING)
   pkg_check_modules(URING IMPORTED_TARGET liburing)
   if(URING_FOUND)

@@ -1,6 +1,8 @@
 #include "admin/admin.h"
 
 #include "admin/http.h"
+#include "admin/metrics.h"
+#include "admin/page.h"
 #include "base/json.h"
 #include "base/readable.h"
 #include "control/status.h"
@@ -28,12 +30,19 @@ static http_response report_status(const json_t *status, buffer *body)
     return (http_response){200, "application/json", buffer_bytes(body), NULL};
 }
 
+static http_response report_metrics(const json_t *status, buffer *body)
+{
+    metrics_write(body, status);
+    return (http_response){200, METRICS_CONTENT_TYPE, buffer_bytes(body), NULL};
+}
+
 /* The routes that are made from the status document. */
 static const struct report {
     const char *path;
     http_response (*make)(const json_t *status, buffer *body);
 } REPORTS[] = {
     {"/readyz", report_readiness},
+    {"/metrics", report_metrics},
     {"/status.json", report_status},
 };
 
@@ -129,7 +138,9 @@ static void on_request(void *context, http_request *asked)
         }
         return;
     }
-    if (strcmp(asked->path, "/healthz") == 0)
+    if (strcmp(asked->path, "/") == 0)
+        page_respond(asked);
+    else if (strcmp(asked->path, "/healthz") == 0)
         http_respond(asked, http_text(200, "ok\n"));
     else
         http_respond(asked, http_text(404, "not found; there are /, /metrics, /status.json, "

@@ -6,6 +6,9 @@
 
 #include <jansson.h>
 
+/* Line separators, and the marks that reorder the text around them, count as controls. */
+bool readable_is_control(uint32_t character);
+
 /* The size of the first character, or 0 if it is malformed or a control character. */
 size_t readable_measure(bytes rest);
 

@@ -1,5 +1,6 @@
 #include "config/names.h"
 
+#include "base/readable.h"
 #include "config/text.h"
 
 #include <ctype.h>
@@ -8,14 +9,6 @@ enum {
     LONGEST_NODE_NAME = 300, /* any address fits */
     LONGEST_POOL_NAME = 128,
 };
-
-/* Controls, line separators, and the marks that reorder the text around them. */
-static bool is_unprintable(uint32_t character)
-{
-    return character < ' ' || (character >= 0x7f && character <= 0x9f) ||
-           (character >= 0x2028 && character <= 0x202e) ||
-           (character >= 0x2066 && character <= 0x2069);
-}
 
 static bool check_characters(const char *kind, bytes name, size_t longest, error *err)
 {
@@ -26,7 +19,7 @@ static bool check_characters(const char *kind, bytes name, size_t longest, error
         uint32_t next;
         if (!text_take_character(&rest, &next))
             fault = "is not UTF-8; save the file as UTF-8";
-        else if (is_unprintable(next))
+        else if (readable_is_control(next))
             fault = "has a control character";
         else if (next == 0x2018 || next == 0x201c || next == 0x201d || next == 0x201e)
             fault = "has a typographic quote; use plain quotes around a name";

@@ -19,13 +19,15 @@ static int compare_marks(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-static void sample_ring(shares *self, const placement *rule)
+static void sample_ring(shares *self, layout placed)
 {
     mark marks[COUNT_OF(self->ring)];
     for (size_t i = 0; i < COUNT_OF(marks); i++) {
         char room[SURVEY_KEY_SIZE];
         bytes key = survey_key(i, room);
-        marks[i] = (mark){placement_hash(rule, key), placement_owner(rule, key)};
+        uint64_t hash = placement_hash(placed.placement, key);
+        marks[i] = (mark){placed.spec->slot_owners ? hash % PLACEMENT_SLOTS : hash,
+                          placement_owner(placed.placement, key)};
     }
     qsort(marks, COUNT_OF(marks), sizeof *marks, compare_marks);
     for (size_t i = 0; i < COUNT_OF(marks); i++)
@@ -42,7 +44,7 @@ const shares *shares_of(shares *self, layout placed)
     for (size_t i = 0; i < sample->node_count; i++)
         self->by_node[i] = survey_share(sample, sample->nodes[i].keys[BEFORE]);
     survey_destroy(sample);
-    sample_ring(self, placed.placement);
+    sample_ring(self, placed);
     return self;
 }
 

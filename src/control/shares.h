@@ -6,7 +6,7 @@
 /* All zeros is empty. */
 typedef struct shares {
     double *by_node;
-    node_index ring[240]; /* the owners of that many keys, in the order of their hashes */
+    node_index ring[240]; /* the owners of that many keys, in the order of their hashes or slots */
 } shares;
 
 /* Fills `self` if it is empty, and returns it. */

@@ -145,6 +145,13 @@ def start_proxy(make_proxy):
 
 
 @pytest.fixture
+def start_with_admin(start_proxy):
+    """As start_proxy, with an `admin` address."""
+    return lambda *args, proxy=None, **settings: start_proxy(
+        *args, proxy={"admin": free_address(), **(proxy or {})}, **settings)
+
+
+@pytest.fixture
 def start_memcached_proxy(make_proxy, start_memcached):
     """As start_proxy, over Memcached servers and with a listener for each kind of client."""
     def start(nodes=3, **settings):

@@ -11,12 +11,6 @@ from harness.admin import admin_address, connect, get, get_status
 from harness.waiting import PATIENCE
 
 
-@pytest.fixture
-def start(start_proxy):
-    return lambda *args, proxy=None, **settings: start_proxy(
-        *args, proxy={"admin": free_address(), **(proxy or {})}, **settings)
-
-
 def dial(address):
     peer = socket.socket(address.family)
     peer.settimeout(PATIENCE)
@@ -25,8 +19,8 @@ def dial(address):
     return peer
 
 
-def test_routes_are_read_only_and_share_a_connection(start):
-    proxy = start(1)
+def test_routes_are_read_only_and_share_a_connection(start_with_admin):
+    proxy = start_with_admin(1)
     with contextlib.closing(connect(proxy)) as connection:
         for method, path, code, body in [
                 ("GET", "/healthz", 200, b"ok\n"), ("GET", "/readyz?verbose", 200, b"ready\n"),
@@ -40,8 +34,8 @@ def test_routes_are_read_only_and_share_a_connection(start):
     assert over_http | {"uptime_seconds": 0} == over_socket | {"uptime_seconds": 0}
 
 
-def test_it_is_ready_while_any_node_is_reachable(start):
-    proxy = start(2, probe_interval="20ms")
+def test_it_is_ready_while_any_node_is_reachable(start_with_admin):
+    proxy = start_with_admin(2, probe_interval="20ms")
     proxy.nodes["a"].kill()
     wait_until(lambda: get_status(proxy)["pools"][0]["nodes"][0]["state"] == "down")
     assert get(proxy, "/readyz")[0] == 200
@@ -52,8 +46,8 @@ def test_it_is_ready_while_any_node_is_reachable(start):
     wait_until(lambda: get(proxy, "/readyz")[0] == 200)
 
 
-def test_it_is_alive_but_not_ready_while_it_drains(start):
-    proxy = start(1, drain_timeout="60s")
+def test_it_is_alive_but_not_ready_while_it_drains(start_with_admin):
+    proxy = start_with_admin(1, drain_timeout="60s")
     client = proxy.client()
     proxy.nodes["a"].pause()
     client.send("GET", "k")
@@ -66,8 +60,8 @@ def test_it_is_alive_but_not_ready_while_it_drains(start):
     proxy.expect_clean_exit()
 
 
-def test_stuck_clients_hold_up_nothing(start, cleanup):
-    proxy = start(1, threads=2)
+def test_stuck_clients_hold_up_nothing(start_with_admin, cleanup):
+    proxy = start_with_admin(1, threads=2)
     asked = b"GET /status.json HTTP/1.1\r\nHost: x\r\n\r\n"
     for i in range(200):
         peer = cleanup.enter_context(dial(admin_address(proxy)))
@@ -81,9 +75,9 @@ def test_stuck_clients_hold_up_nothing(start, cleanup):
 
 @pytest.mark.parametrize("shown, password, key", [
     ("auto", None, "k"), ("auto", "s3cret", None), ("on", "s3cret", "k"), ("off", None, None)])
-def test_keys_are_shown_only_where_that_is_allowed(start, shown, password, key):
-    proxy = start(1, proxy={"admin_shows_keys": shown}, timeout="30ms", slow_threshold="10ms",
-                  **({"password": password} if password else {}))
+def test_keys_are_shown_only_where_that_is_allowed(start_with_admin, shown, password, key):
+    proxy = start_with_admin(1, proxy={"admin_shows_keys": shown}, timeout="30ms",
+                             slow_threshold="10ms", **({"password": password} if password else {}))
     proxy.nodes["a"].pause()
     proxy.client().pipeline([("AUTH", password or ""), ("GET", "k")])
     pool = get_status(proxy)["pools"][0]
@@ -91,11 +85,11 @@ def test_keys_are_shown_only_where_that_is_allowed(start, shown, password, key):
     assert "s3cret" not in get(proxy, "/status.json")[1]
 
 
-def test_the_address_may_be_a_host_name_or_a_path(start, new_directory):
-    assert get(start(1, proxy={"admin": Address("localhost", free_address().port)}),
-               "/healthz")[0] == 200
+def test_the_address_may_be_a_host_name_or_a_path(start_with_admin, new_directory):
+    named = start_with_admin(1, proxy={"admin": Address("localhost", free_address().port)})
+    assert get(named, "/healthz")[0] == 200
     path = new_directory() / "admin.sock"
-    proxy = start(1, proxy={"admin": path})
+    proxy = start_with_admin(1, proxy={"admin": path})
     with dial(Address(str(path))) as peer:
         peer.sendall(b"GET /readyz HTTP/1.0\r\n\r\n")
         assert peer.makefile("rb").read().endswith(b"\r\n\r\nready\n")
