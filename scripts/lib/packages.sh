@@ -11,7 +11,9 @@ CLIENT_PACKAGES=(python3-redis python3-hiredis python3-django python3-django-red
     libmemcached-tools)
 # A Node.js from elsewhere brings its own npm, and conflicts with Debian's.
 command -v npm >/dev/null || CLIENT_PACKAGES+=(nodejs npm)
+MONITORING_PACKAGES=(prometheus python3-prometheus-client chromium chromium-driver python3-selenium)
 TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${CLIENT_PACKAGES[@]}" nutcracker
+    "${MONITORING_PACKAGES[@]}"
     python3-pytest python3-pytest-xdist python3-pytest-timeout systemd openssl)
 TEST_PACKAGES+=(docker-compose python3-yaml mandoc zsh fish)
 INSTALL_TEST_PACKAGES=("${PACKAGING_PACKAGES[@]}" git iproute2 redis-server systemd python3-pytest

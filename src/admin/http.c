@@ -10,6 +10,8 @@
 enum {
     /* Longer than the usual intervals between scrapes, which keep their connection. */
     IDLE_SECONDS = 75,
+    /* The rest is for those that were shut down, and linger until their request is answered. */
+    PEERS_KEPT = CONFIG_ADMIN_CONNECTIONS - 32,
 };
 
 struct http_server {
@@ -47,6 +49,11 @@ static void on_deadline(uv_timer_t *timer)
     run(CONTAINER_OF(timer, http_server, deadline));
 }
 
+static void run_soon(http_server *self)
+{
+    uv_timer_start(&self->deadline, on_deadline, 0, 0);
+}
+
 static void on_events(uv_poll_t *handle, int status, int events)
 {
     (void)status;
@@ -73,7 +80,7 @@ static void deliver(http_request *request, unsigned status, struct MHD_Response 
     MHD_queue_response(self->connection, status, made);
     if (self->suspended) {
         MHD_resume_connection(self->connection);
-        uv_timer_start(&self->server->deadline, on_deadline, 0, 0); /* no event tells of it */
+        run_soon(self->server); /* no event tells of it */
     }
     self->unanswered = self->suspended = false;
 }
@@ -140,27 +147,24 @@ static void on_peer(void *context, struct MHD_Connection *connection, void **att
     }
 }
 
-/* So that connections which are stuck cannot keep a health check out. */
+/* So that connections which are stuck, or never stop asking, cannot keep a health check out. */
 static void make_room(http_server *self)
 {
-    LIST_EACH (at, &self->peers) {
-        peer *each = CONTAINER_OF(at, peer, in_server);
-        if (each->suspended)
-            continue;
-        shutdown(MHD_get_connection_info(each->connection, MHD_CONNECTION_INFO_CONNECTION_FD)
-                     ->connect_fd,
-                 SHUT_RDWR);
-        list_remove(at);
-        run(self);
+    list_node *stalest = list_pop(&self->peers);
+    if (!stalest)
         return;
-    }
+    struct MHD_Connection *connection = CONTAINER_OF(stalest, peer, in_server)->connection;
+    shutdown(MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
+             SHUT_RDWR);
 }
 
 static void on_connection(void *context, int fd)
 {
     http_server *self = context;
-    if (self->peer_count >= CONFIG_ADMIN_CONNECTIONS)
+    if (self->peer_count >= PEERS_KEPT)
         make_room(self);
+    if (self->peer_count >= CONFIG_ADMIN_CONNECTIONS)
+        run(self);
     endpoint from = {.size = sizeof from.storage};
     if (getpeername(fd, (struct sockaddr *)&from.storage, &from.size) != 0) {
         close(fd);
@@ -168,7 +172,7 @@ static void on_connection(void *context, int fd)
     }
     /* It closes the socket if it refuses it. */
     MHD_add_connection(self->library, fd, (struct sockaddr *)&from.storage, from.size);
-    run(self);
+    run_soon(self);
 }
 
 http_server *http_server_create(io_loop *loop, const address *name, http_handler *handler,

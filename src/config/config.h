@@ -15,7 +15,7 @@ typedef uint64_t duration;
 
 enum {
     CONFIG_MAX_COPIES = 8,
-    CONFIG_ADMIN_CONNECTIONS = 64,
+    CONFIG_ADMIN_CONNECTIONS = 96,
 };
 
 /* What becomes of the keys that a node has when it joins a pool with handover. */
@@ -177,7 +177,7 @@ const node_config *config_find_node(const pool_config *pool, const char *name);
 const node_config *config_find_node_at(const pool_config *pool, const address *place);
 
 typedef enum key_showing {
-    SHOW_KEYS_IF_OPEN, /* of the pools that need no password */
+    SHOW_KEYS_IF_OPEN, /* of the pools that admit any client */
     SHOW_KEYS_ALWAYS,
     SHOW_KEYS_NEVER,
 } key_showing;

@@ -27,7 +27,7 @@ static const setting proxy_rows[] = {
     {"admin_shows_keys", &type_choice, PROXY(admin_shows_keys), "auto",
      CHOICES("auto", "on", "off"),
      .help = "Whether `admin` names the keys that are hot or slow. `auto` does for the pools that "
-             "need no password."},
+             "ask for neither a password nor a certificate."},
     {"max_clients", &type_number, PROXY(max_clients), "20000", RANGE(1, 10000000),
      .help = "Client connections, over all pools. Lowered, with a warning, to fit the limit on "
              "open files."},

@@ -8,6 +8,7 @@ import pytest
 
 from harness import Address, free_address, wait_until
 from harness.admin import admin_address, connect, get, get_status
+from harness.certificates import Authority
 from harness.waiting import PATIENCE
 
 
@@ -60,29 +61,43 @@ def test_it_is_alive_but_not_ready_while_it_drains(start_with_admin):
     proxy.expect_clean_exit()
 
 
-def test_stuck_clients_hold_up_nothing(start_with_admin, cleanup):
+@pytest.mark.threads
+@pytest.mark.parametrize("sent", [
+    b"", b"GET /metr", b"\0\xff\r\n\r\n", b"GET / HTTP/1.1\r\nHost: x\r\n\r\n" * 300,
+    b"GET /readyz HTTP/1.1\r\nHost: x\r\n\r\n" * 300,
+], ids=["nothing", "half", "noise", "large_unread", "endless"])
+def test_stuck_clients_hold_up_nothing(start_with_admin, cleanup, sent):
     proxy = start_with_admin(1, threads=2)
-    asked = b"GET /status.json HTTP/1.1\r\nHost: x\r\n\r\n"
-    for i in range(200):
-        peer = cleanup.enter_context(dial(admin_address(proxy)))
-        with contextlib.suppress(ConnectionError):
-            peer.sendall([b"", asked[:20], asked * 300, b"\0\xff\r\n\r\n"][i % 4])
+    for _ in range(4 if sent.startswith(b"GET / ") else 80):
+        cleanup.enter_context(dial(admin_address(proxy))).sendall(sent)
     assert get(proxy, "/healthz")[0] == get(proxy, "/readyz")[0] == 200
     assert proxy.client().call("SET", "k", 1) == "OK"
     proxy.reload()
     proxy.stop()
 
 
-@pytest.mark.parametrize("shown, password, key", [
-    ("auto", None, "k"), ("auto", "s3cret", None), ("on", "s3cret", "k"), ("off", None, None)])
-def test_keys_are_shown_only_where_that_is_allowed(start_with_admin, shown, password, key):
+@pytest.mark.parametrize("shown, access, key", [
+    ("auto", {}, "k"), ("auto", {"password": "s3cret"}, None),
+    ("auto", {"user": "default s3cret"}, None), ("on", {"password": "s3cret"}, "k"),
+    ("off", {}, None)])
+def test_keys_are_shown_only_where_that_is_allowed(start_with_admin, shown, access, key):
     proxy = start_with_admin(1, proxy={"admin_shows_keys": shown}, timeout="30ms",
-                             slow_threshold="10ms", **({"password": password} if password else {}))
+                             slow_threshold="10ms", **access)
     proxy.nodes["a"].pause()
-    proxy.client().pipeline([("AUTH", password or ""), ("GET", "k")])
+    proxy.client().pipeline([("AUTH", "s3cret"), ("GET", "k")])
     pool = get_status(proxy)["pools"][0]
     assert [row["key"] for row in pool["hot_keys"] + pool["slow_log"]] == [key, key]
-    assert "s3cret" not in get(proxy, "/status.json")[1]
+    assert "s3cret" not in get(proxy, "/status.json")[1] + get(proxy, "/metrics")[1]
+
+
+def test_keys_are_withheld_where_clients_need_a_certificate(start_with_admin, new_directory):
+    authority = Authority(new_directory(), "root")
+    ours, context = authority.server, authority.context(authority.client)
+    proxy = start_with_admin(1, tls_cert=ours.cert, tls_key=ours.key, tls_ca=authority.cert)
+    with context.wrap_socket(dial(proxy.address), server_hostname="127.0.0.1") as tls:
+        tls.sendall(b"GET k\r\n")
+        assert tls.recv(5) == b"$-1\r\n"
+    assert [row["key"] for row in get_status(proxy)["pools"][0]["hot_keys"]] == [None]
 
 
 def test_the_address_may_be_a_host_name_or_a_path(start_with_admin, new_directory):

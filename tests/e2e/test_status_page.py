@@ -61,7 +61,8 @@ def test_it_follows_traffic_a_handover_and_a_failure(start_with_admin, start_red
     hot = proxy.key_on_each_node()["a"]
     page = open_page(proxy)
     assert page.texts(".top .pill") == ["healthy"]
-    with Load([lambda _: client.pipeline([("GET", hot)] * 3 + [("GET", f"{{{hot}}}no")])]).running():
+    commands = [("GET", hot)] * 3 + [("GET", f"{{{hot}}}absent")]
+    with Load([lambda _: client.pipeline(commands)]).running():
         page.wait_for(".nodes .rate", r"[1-9][\d,.]*", "0")
     page.wait_for(".hot tr:first-child .key", hot)
     page.wait_for(".nodes .mean", r"[\d.]+ [µm]?s", "–")
