@@ -2,7 +2,8 @@
 # The Debian 12 packages that each job needs, and how they are installed.
 
 BUILD_PACKAGES=(gcc libc6-dev cmake ninja-build pkgconf libuv1-dev libxxhash-dev libhiredis-dev
-    libinih-dev libssl-dev zlib1g-dev libjansson-dev libyaml-dev libmicrohttpd-dev liburing-dev libsystemd-dev)
+    libinih-dev libssl-dev zlib1g-dev libjansson-dev libyaml-dev libmicrohttpd-dev liburing-dev
+    libsystemd-dev)
 PACKAGING_PACKAGES=("${BUILD_PACKAGES[@]}" dpkg-dev file)
 DEMO_PACKAGES=("${BUILD_PACKAGES[@]}" python3 redis-server redis-tools memcached)
 UNIT_TEST_PACKAGES=("${BUILD_PACKAGES[@]}" libcriterion-dev)

@@ -49,7 +49,7 @@ def main(stack: contextlib.ExitStack, binary: str, picture: str, scheme: str = "
         for report in ["daily", "weekly", "monthly"]:
             proxy.client().call("EVAL", "for i = 1, 1e7 do end", 1, f"report:{report}")
         browser.get(f"http://{admin_address(proxy)}/")
-        time.sleep(48)  # the charts hold a minute
+        time.sleep(15)  # for the charts
         pool.nodes["d"] = start_redis()
         proxy.reload()
         time.sleep(15)

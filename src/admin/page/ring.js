@@ -52,15 +52,14 @@ function ringPicture(pool, pointedAt) {
     parts, svg("text.figure", {y: -6}, figure), svg("text.caption", {y: 22}, caption));
 }
 
-// It grows from the right, and its floor is zero.
+// Its floor is zero.
 function sparkline(track, field) {
   const values = track.steps.map((step) => Number.isFinite(step[field]) ? step[field] : 0);
   const top = Math.max(...values) || 1;
-  const left = SAMPLES_KEPT - values.length;
-  const line = values.map((value, i) => `${left + i},${(23 - 21 * value / top).toFixed(1)}`);
-  const right = SAMPLES_KEPT - 1;
+  const line = values.map((value, i) => `${i},${(23 - 21 * value / top).toFixed(1)}`);
+  const right = Math.max(1, values.length - 1);
   return svg("svg.spark", {viewBox: `0 0 ${right} 24`, preserveAspectRatio: "none"},
-    line.length > 1 && [svg("path.area", {d: `M${left},24L${line.join("L")}L${right},24`}),
+    line.length > 1 && [svg("path.area", {d: `M0,24L${line.join("L")}L${right},24`}),
                         svg("path.line", {d: `M${line.join("L")}`})]);
 }
 

@@ -55,11 +55,10 @@ function nodeTable(pool, pointedAt) {
   const largest = Math.max(...pool.nodes.map((node) => node.share));
   const rows = pool.nodes.map((node) => {
     const now = node.track.now;
-    return html(node.id === pointedAt ? "tr.pointed" : "tr", {"data-node": node.id},
+    const row = html(node.id === pointedAt ? "tr.pointed" : "tr", {"data-node": node.id},
       html("td.name", nodeLabel(pool, node.name),
            node.address !== node.name && html("bdi.address", node.address)),
-      html("td.state", {title: node.cause ?? ""}, pill(toneOf(node), node.state),
-           ["bad", "warn"].includes(toneOf(node)) && html("span.cause", node.cause)),
+      html("td.state", {title: node.cause ?? ""}, pill(toneOf(node), node.state)),
       html("td.share", {style: `color: ${node.colour}`},
            html("span.amount", asPercent(node.share)), bar(node.share / largest)),
       html("td.number.rate", asRate(now.rate)),
@@ -67,6 +66,8 @@ function nodeTable(pool, pointedAt) {
       html("td.number.mean", asLatency(now.mean)),
       html("td.number", asLatency(now.p99)),
       html(now.errorRate > 0 ? "td.number.bad" : "td.number.muted", asRate(now.errorRate)));
+    return [row, ["bad", "warn"].includes(toneOf(node)) && html("tr",
+      html(`td.cause.${toneOf(node)}`, {colspan: row.cells.length}, node.cause))];
   });
   return table("nodes", ["Node", "State", "Share", "#Req/s", "#Hits", "#Mean", "#p99", "#Err/s"],
                rows);
@@ -79,8 +80,9 @@ function panel(title, nothing, name, headings, rows) {
 
 function hotKeys(pool) {
   const hottest = Math.max(...pool.hot_keys.map((row) => row.requests_per_second));
+  const notable = pool.hot_keys.filter((row) => row.requests_per_second >= hottest / 100);
   return panel("Hot keys", "No key stands out.", "hot", ["Key", "Node", "", "#Req/s"],
-    pool.hot_keys.map((row) => html("tr",
+    notable.map((row) => html("tr",
       keyCell(row.key), html("td", nodeLabel(pool, row.node)),
       html("td.heat", {style: colourOf(pool, row.node)}, bar(row.requests_per_second / hottest)),
       html("td.number", asRate(row.requests_per_second)))));
@@ -88,7 +90,7 @@ function hotKeys(pool) {
 
 function slowRequests(pool) {
   return panel("Slow requests", "None so far.", "slow", ["At", "Command", "Key", "Node", "#Took"],
-    pool.slow_log.slice(0, Math.max(6, pool.hot_keys.length)).map((row) => {
+    pool.slow_log.slice(0, 6).map((row) => {
       const time = new Date(1000 * row.time);
       return html("tr",
         html("td.muted", {title: time.toString()}, time.toLocaleTimeString("en-GB")),
