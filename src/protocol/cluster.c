@@ -76,7 +76,7 @@ bool cluster_next_range(bytes *slots, uint16_t *first, uint16_t *last)
         if (!read_below(take_until(&range, '-'), SLOT_COUNT, first))
             continue;
         *last = *first;
-        if (range.size == 0 || read_below(range, SLOT_COUNT, last))
+        if (range.size == 0 || (read_below(range, SLOT_COUNT, last) && *first <= *last))
             return true;
     }
     return false;

@@ -48,9 +48,10 @@ static bool take_data_size(bytes *line, size_t words_before, uint64_t *size)
 /* Measures a line and its data. `more` says whether the reply goes on after them. */
 static scan_status scan_piece(bytes input, bool is_first, size_t *size, bool *more)
 {
-    const char *end = memchr(input.data, '\n', input.size);
+    const char *end =
+        memchr(input.data, '\n', input.size < LONGEST_LINE ? input.size : LONGEST_LINE);
     if (!end)
-        return input.size > LONGEST_LINE ? SCAN_INVALID : SCAN_INCOMPLETE;
+        return input.size >= LONGEST_LINE ? SCAN_INVALID : SCAN_INCOMPLETE;
     *size = (size_t)(end - input.data) + 1;
     if (*size < 2 || end[-1] != '\r')
         return SCAN_INVALID;
@@ -112,7 +113,7 @@ bytes memcached_error_text(bytes reply)
     memcached_next_word(&rest);
     if (!memcached_is_error(line))
         return BYTES("a node's reply does not fit the command");
-    return rest.size > 0 ? bytes_after(rest, 1) : line;
+    return rest.size > 1 ? bytes_after(rest, 1) : line;
 }
 
 bool memcached_first_value(bytes reply, memcached_value *out)

@@ -32,7 +32,8 @@ static void write_debug(buffer *out, bytes reply, uint64_t cas_offset)
 {
     bytes digits = BYTES("");
     bytes rest = reply;
-    for (bytes word; (word = memcached_next_word(&rest)).size > 0;)
+    bytes line = memcached_next_line(&rest);
+    for (bytes word; (word = memcached_next_word(&line)).size > 0;)
         if (bytes_start_with(word, BYTES("cas=")))
             digits = bytes_after(word, strlen("cas="));
     write_with_token(out, reply, digits, cas_offset);
@@ -52,10 +53,10 @@ static void write_echo(buffer *out, bytes *echo)
 static void write_meta(buffer *out, uint32_t before_echo, bytes reply, bytes echo,
                        uint64_t cas_offset)
 {
+    bool is_size = bytes_start_with(reply, BYTES("VA "));
     bytes line = memcached_next_line(&reply);
     buffer_append(out, memcached_next_word(&line));
-    for (bytes word; (word = memcached_next_word(&line)).size > 0;) {
-        bool is_size = (unsigned)(word.data[0] - '0') <= 9;
+    for (bytes word; (word = memcached_next_word(&line)).size > 0; is_size = false) {
         if (!is_size && !(meta_flag_bit(word.data[0]) & before_echo))
             write_echo(out, &echo);
         buffer_append(out, BYTES(" "));

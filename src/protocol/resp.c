@@ -49,11 +49,14 @@ static inline scan_status scan_blob(bytes input, size_t *at)
     return SCAN_COMPLETE;
 }
 
+/* A script can answer with a line of any length, so what has been searched is passed at once. */
 static inline scan_status scan_line(bytes input, size_t *at)
 {
     const char *end = memchr(input.data + *at, '\n', input.size - *at);
-    if (!end)
+    if (!end) {
+        *at = input.size;
         return SCAN_INCOMPLETE;
+    }
     if (end[-1] != '\r')
         return SCAN_INVALID;
     *at = (size_t)(end - input.data) + 1;
@@ -106,10 +109,12 @@ static inline scan_status scan_element(bytes input, size_t *at, uint64_t *pendin
 scan_status resp_scan(scan_progress *progress, bytes input, size_t *size)
 {
     size_t at = progress->offset;
-    for (uint64_t pending = at ? progress->pending : 1; pending > 0; pending--) {
-        scan_status status = scan_element(input, &at, &pending);
+    bool in_line = progress->in_line;
+    for (uint64_t pending = at ? progress->pending : 1; pending > 0; pending--, in_line = false) {
+        size_t start = at;
+        scan_status status = in_line ? scan_line(input, &at) : scan_element(input, &at, &pending);
         if (status != SCAN_COMPLETE) {
-            *progress = (scan_progress){at, pending};
+            *progress = (scan_progress){at, pending, in_line || at != start};
             return status;
         }
     }

@@ -113,7 +113,7 @@ static inline scan_status scan_arguments(resp_request *self, scan_progress *prog
         }
         scan_status status = scan_argument(self, input, &at, limits, &self->args[count++]);
         if (status != SCAN_COMPLETE) {
-            *progress = (scan_progress){at, pending};
+            *progress = (scan_progress){.offset = at, .pending = pending};
             return status;
         }
     }
@@ -134,7 +134,7 @@ static scan_status parse_array(resp_request *self, scan_progress *progress, byte
         return status;
     if (status == SCAN_INVALID || count > (int64_t)limits->arguments)
         return bad_length(self, "multibulk", limits->before_auth && status != SCAN_INVALID);
-    *progress = (scan_progress){at, count > 0 ? (uint64_t)count : 0};
+    *progress = (scan_progress){.offset = at, .pending = count > 0 ? (uint64_t)count : 0};
     return scan_arguments(self, progress, input, limits);
 }
 

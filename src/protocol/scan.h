@@ -14,4 +14,5 @@ typedef enum scan_status {
 typedef struct scan_progress {
     size_t offset;
     uint64_t pending; /* elements yet to come */
+    bool in_line;     /* `offset` lies within a line, and not before an element */
 } scan_progress;

@@ -2,6 +2,8 @@
 #include "protocol/memcached_text.h"
 
 #include <criterion/criterion.h>
+#include <stdio.h>
+#include <sys/mman.h>
 
 static const memcached_limits LIMITS = {1 << 20, 1000, 4096};
 
@@ -49,6 +51,54 @@ Test(memcached, what_no_memcached_would_say_is_invalid)
         cr_expect_eq(memcached_scan(&(scan_progress){0}, bytes_of(replies[i]), &size), SCAN_INVALID,
                      "%s", replies[i]);
     }
+}
+
+Test(memcached, a_line_that_is_too_long_is_invalid_even_if_it_arrives_whole)
+{
+    static char reply[9000] = "HD";
+    memset(reply + 2, ' ', sizeof reply - 2);
+    memcpy(reply + sizeof reply - 2, CRLF.data, 2);
+    size_t size;
+    cr_expect_eq(memcached_scan(&(scan_progress){0}, BYTES_OF_VALUE(reply), &size), SCAN_INVALID);
+}
+
+Test(memcached, a_rewritten_reply_keeps_its_frame)
+{
+    static const char *const cases[][2] = {
+        {"ME k cas=7\r\n", "ME k cas=107\r\n"},
+        {"VA +1 c7\r\nx\r\n", "VA +1 kaw== b c107\r\nx\r\n"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        buffer out = {0};
+        text_write_reply(&out, (reply_style){0}, bytes_of(cases[i][0]), BYTES("aw=="), 100);
+        cr_expect(bytes_equal(buffer_bytes(&out), bytes_of(cases[i][1])), "%s", cases[i][0]);
+        buffer_deinit(&out);
+    }
+    buffer_cache_clear();
+}
+
+Test(memcached, an_error_without_words_is_told_by_its_code)
+{
+    bytes cause = memcached_error_text(BYTES("SERVER_ERROR \r\n"));
+    cr_expect(bytes_start_with(cause, BYTES("SERVER_ERROR")));
+}
+
+Test(memcached, a_reply_may_have_up_to_2_gib)
+{
+    /* Pages that are never touched take no memory. */
+    size_t room = (2UL << 30) + 4096;
+    char *reply = mmap(NULL, room, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    cr_assert_neq(reply, MAP_FAILED);
+    for (size_t excess = 0; excess <= 1; excess++) {
+        size_t whole = INT32_MAX + excess;
+        sprintf(reply, "VA %zu\r\n", whole - strlen("VA 2147483647\r\n\r\n"));
+        memcpy(reply + whole - 2, CRLF.data, 2);
+        size_t size;
+        cr_expect_eq(memcached_scan(&(scan_progress){0}, (bytes){reply, whole}, &size),
+                     excess ? SCAN_INVALID : SCAN_COMPLETE);
+    }
+    munmap(reply, room);
 }
 
 Test(memcached, a_long_time_to_live_becomes_a_date_that_memcached_can_hold)

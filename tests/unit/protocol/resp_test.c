@@ -87,3 +87,14 @@ Test(resp, numbers_are_written_at_both_ends_of_the_range)
                           BYTES(":-9223372036854775808\r\n$19\r\n9223372036854775807\r\n")));
     buffer_deinit(&out);
 }
+
+Test(resp, a_long_line_is_not_searched_again_as_more_of_it_arrives)
+{
+    bytes reply = BYTES("*2\r\n+a line\r\n:1\r\n");
+    scan_progress progress = {0};
+    size_t size;
+    cr_assert_eq(resp_scan(&progress, (bytes){reply.data, 10}, &size), SCAN_INCOMPLETE);
+    cr_assert_eq(progress.offset, 10);
+    cr_assert_eq(resp_scan(&progress, reply, &size), SCAN_COMPLETE);
+    cr_assert_eq(size, reply.size);
+}
