@@ -1,5 +1,7 @@
 #include "config/document.h"
 
+#include "config/text.h"
+
 #include <jansson.h>
 #include <yaml.h>
 
@@ -70,15 +72,30 @@ static void copy_json(json_reader *self, json_t *value, element *out)
     }
 }
 
+static const char *json_hint(const char *text, const json_error_t *fault)
+{
+    if (json_error_code(fault) == json_error_invalid_utf8)
+        return "; save the file as UTF-8";
+    /* The position is the end of the token that does not fit. */
+    const char *last = text + (fault->position > 0 ? fault->position - 1 : 0);
+    if (*last == '/' || *last == '#')
+        return "; JSON has no comments";
+    if (*last != ']' && *last != '}')
+        return "";
+    bytes before = text_trim((bytes){text, (size_t)(last - text)});
+    return before.size > 0 && before.data[before.size - 1] == ',' ? "; remove the last comma" : "";
+}
+
 const element *document_read_json(const char *path, const char *text, arena *memory, error *err)
 {
     json_error_t fault;
     json_t *value = json_loads(text, JSON_REJECT_DUPLICATES, &fault);
     if (!value) {
-        error_set(err, "%s:%d: invalid JSON: %s", path, fault.line,
+        error_set(err, "%s:%d: invalid JSON: %s%s", path, fault.line,
                   json_error_code(&fault) == json_error_null_character
                       ? "a string holds a NUL"
-                      : bytes_printable(bytes_of(fault.text)).text);
+                      : bytes_printable(bytes_of(fault.text)).text,
+                  json_hint(text, &fault));
         return NULL;
     }
     element top = {0};
@@ -159,6 +176,19 @@ static bool copy_yaml(yaml_reader *self, element *out, int depth)
     return false;
 }
 
+/* libyaml ends a line at these characters, and most editors do not. */
+static bool check_line_ends(yaml_reader *self)
+{
+    self->line = 1;
+    for (bytes rest = bytes_of(self->text); rest.size > 0; rest = bytes_after(rest, 1)) {
+        if (bytes_start_with(rest, BYTES("\xc2\x85")) || bytes_start_with(rest, BYTES("\u2028")) ||
+            bytes_start_with(rest, BYTES("\u2029")))
+            return error_set(self->err, "a Unicode line separator; use an ordinary line end");
+        self->line += rest.data[0] == '\n';
+    }
+    return true;
+}
+
 static bool copy_stream(yaml_reader *self, element *root)
 {
     bool found = false;
@@ -177,6 +207,15 @@ static bool copy_stream(yaml_reader *self, element *root)
     return false;
 }
 
+/* libyaml puts the end of the file on a line of its own. */
+static int existing_line(const char *text, int line)
+{
+    int last = 1;
+    for (; *text; text++)
+        last += text[0] == '\n' && text[1];
+    return line < last ? line : last;
+}
+
 const element *document_read_yaml(const char *path, const char *text, arena *memory, error *err)
 {
     yaml_reader self = {.text = text, .memory = memory, .err = err};
@@ -184,7 +223,8 @@ const element *document_read_yaml(const char *path, const char *text, arena *mem
     yaml_parser_set_input_string(&self.parser, (const unsigned char *)text, strlen(text));
     element *root = add_item(&(element){0}, memory);
     root->line = 1;
-    bool sound = copy_stream(&self, root) || error_prefix(err, "%s:%d: ", path, self.line);
+    bool sound = (check_line_ends(&self) && copy_stream(&self, root)) ||
+                 error_prefix(err, "%s:%d: ", path, existing_line(text, self.line));
     yaml_event_delete(&self.event);
     yaml_parser_delete(&self.parser);
     return sound ? root : NULL;

@@ -38,7 +38,9 @@ static json_t *export_node(const pool_config *pool, size_t index)
     const node_config *node = &pool->nodes[index];
     json_t *out = json_pack("{s:s, s:s, s:I}", "name", node->name, "address", node->address.text,
                             "weight", (json_int_t)node->placed.weight);
-    if (out && placement_takes(&pool->spec, "id"))
+    if (out && node->expands && node->address.kind == ADDRESS_NAME)
+        json_object_set_new(out, "expand", json_true());
+    else if (out && placement_takes(&pool->spec, "id"))
         json_object_set_new(
             out, "id", json_integer(node->placed.has_id ? node->placed.id : (json_int_t)index));
     return out;
@@ -55,6 +57,21 @@ static int set_listeners(json_t *out, const char *name, const pool_config *pool,
     return json_object_set_new(out, name, list) | failed;
 }
 
+/* Only while a node is still a service's name, which means nothing without them. */
+static int set_sentinels(json_t *out, const pool_config *pool)
+{
+    bool needed = false;
+    for (size_t i = 0; i < pool->node_count; i++)
+        needed |= pool->nodes[i].address.kind == ADDRESS_SERVICE;
+    if (!needed)
+        return 0;
+    int failed = 0;
+    json_t *list = json_array();
+    for (size_t i = 0; i < pool->sentinel_count; i++)
+        failed |= json_array_append_new(list, json_string(pool->sentinels[i].text));
+    return json_object_set_new(out, "sentinel", list) | failed;
+}
+
 /* jansson makes NULL of a text that is not UTF-8, and refuses to store NULL. */
 static bool fill_pool(json_t *out, const pool_config *pool)
 {
@@ -62,12 +79,13 @@ static bool fill_pool(json_t *out, const pool_config *pool)
     failed |= json_object_set_new(out, "fingerprint", json_string(export_fingerprint(pool).text));
 
     failed |= set_listeners(out, "listen", pool, BACKEND_REDIS);
-    if (pool->backend == BACKEND_MEMCACHED) {
+    if (pool->backend == BACKEND_MEMCACHED)
         failed |= set_listeners(out, "listen_memcached", pool, BACKEND_MEMCACHED);
-        failed |= json_object_set_new(out, "backend", json_string("memcached"));
-    }
+    if (pool->backend != BACKEND_REDIS)
+        failed |= json_object_set_new(out, "backend", json_string(config_backend_name(pool)));
+    failed |= set_sentinels(out, pool);
 
-    for (size_t i = 0; export_settings[i]; i++) {
+    for (size_t i = 0; pool->backend != BACKEND_CLUSTER && export_settings[i]; i++) {
         const char *name = export_settings[i];
         if (i < COMMON_SETTINGS || placement_takes(&pool->spec, name))
             failed |= json_object_set_new(out, name, export_setting(pool, name));

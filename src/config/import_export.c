@@ -18,12 +18,12 @@ static bool is_pool_key(const char *key)
 {
     return is_among(key, export_settings) ||
            is_among(key, (const char *const[]){"name", "fingerprint", "listen", "listen_memcached",
-                                               "backend", "nodes", NULL});
+                                               "backend", "sentinel", "nodes", NULL});
 }
 
 static bool is_node_key(const char *key)
 {
-    return is_among(key, (const char *const[]){"name", "address", "weight", "id", NULL});
+    return is_among(key, (const char *const[]){"name", "address", "weight", "id", "expand", NULL});
 }
 
 static bool add_option(importer *self, imported_node *node, const char *key, const char *usual)
@@ -47,10 +47,10 @@ static bool add_node(importer *self, const element *item)
         return false;
     imported_node node = {item, name->text, place->text, ""};
     return add_option(self, &node, "weight", "1") && add_option(self, &node, "id", "") &&
-           importer_add_node(self, &node);
+           add_option(self, &node, "expand", "false") && importer_add_node(self, &node);
 }
 
-static bool add_listens(importer *self, const element *list)
+static bool add_addresses(importer *self, const element *list)
 {
     bool sound = !list || importer_expect(self, list, ELEMENT_LIST, list->key);
     for (size_t i = 0; sound && list && i < list->count; i++)
@@ -68,8 +68,9 @@ static bool add_pool(importer *self, const element *pool)
     const element *nodes = name ? importer_require_list(self, pool, "nodes") : NULL;
     const element *backend = element_find(pool, "backend");
     bool sound = nodes && importer_begin_pool(self, name, name->text) &&
-                 add_listens(self, element_find(pool, "listen")) &&
-                 add_listens(self, element_find(pool, "listen_memcached")) &&
+                 add_addresses(self, element_find(pool, "listen")) &&
+                 add_addresses(self, element_find(pool, "listen_memcached")) &&
+                 add_addresses(self, element_find(pool, "sentinel")) &&
                  (!backend || importer_copy(self, backend, "backend"));
     for (size_t i = 0; sound && export_settings[i]; i++) {
         const element *value = element_find(pool, export_settings[i]);

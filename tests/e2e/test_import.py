@@ -173,12 +173,23 @@ def test_a_dash_reads_standard_input(run, convert):
     "[pool x]\nvnode_label = \"{i} ; {name}\"\nnode = \"rack 3\" \"/run/a b\"\nnode = [::1]:1\n"
     "[pool y]\nlisten = /run/y\nlisten = [::1]:2\ndistribution = ketama\n"
     "node = h:11211\nnode = g:11211 g:11211\n",
+    "[pool x]\nsentinel = h:26379\nnode = a sentinel:first\nnode = b h:1\n",
+    "[pool x]\ndistribution = permutation\nnode = h:1 expand=on\n",
+    "[pool x]\nbackend = redis-cluster\nnode = h:1\nnode = h:2\n",
 ], ids=lambda text: "")
 def test_an_export_imports_to_the_same_export(run, ini, convert, text):
     exported = run("export", "-c", ini(text)).stdout
     result = convert(json.dumps(json.loads(exported)))
     assert run("export", "-c", result.path).stdout == exported
     assert result.messages == ""
+
+
+@pytest.mark.parametrize("lines, kept", [
+    ("backend = redis-cluster\nnode = h:1", "backend = redis-cluster"),
+    ("node = h:1 expand=on", "node = h:1 expand=true"),
+])
+def test_an_export_keeps_where_its_nodes_come_from(run, ini, convert, lines, kept):
+    assert kept in convert(run("export", "-c", ini(f"[pool x]\n{lines}\n")).stdout).lines
 
 
 def test_an_export_of_version_1_imports_for_ever(run, convert):
@@ -230,7 +241,10 @@ def test_export_refuses_text_that_json_cannot_hold(run, ini):
     (one_server("h:6379:0"), "6: node: weight: expected a whole number from 1"),
     (one_server("h:99999:1"), "6: node: bad address"),
     (one_server("h:1:1 weight=9"), "6: the node name 'weight=9' may not contain '='"),
-    ('{"nodes": ["a",\n]}', "2: invalid JSON"),
+    ('{"nodes": ["a",\n]}', "2: invalid JSON: unexpected token near ']'; remove the last comma"),
+    ('{"nodes": ["a"] // one\n}', "1: invalid JSON: '}' expected near '/'; JSON has no comments"),
+    (b'{"nodes": ["\xba"]}', "1: invalid JSON: unable to decode byte 0xba near '\"'; save the"),
+    ("a:\n  listen: h:1\u2028b:\n", "2: a Unicode line separator"),
     ('{"nodes": ["a]\\\\",\n null]}', "2: a node must be text"),
     ('{"nodes": []}', "1: nodes is empty"),
     ('{"nodes": ["a\\n[pool x]"]}', "1: the node name 'a\\x0a[pool x]' has a control character"),

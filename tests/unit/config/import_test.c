@@ -50,6 +50,15 @@ static bool expect_sound_outcome(const char *text)
     return done;
 }
 
+Test(import, a_fault_at_the_end_of_the_file_is_on_its_last_line)
+{
+    imported result;
+    error err;
+    cr_assert_not(import_text(&result, "f", BYTES("alpha:\n{ u"), &err));
+    cr_expect(bytes_start_with(bytes_of(err.message), BYTES("f:2: ")), "%s", err.message);
+    imported_deinit(&result);
+}
+
 Test(import, a_damaged_file_gives_a_valid_configuration_or_a_line_and_a_cause)
 {
     for (size_t sample = 0; sample < COUNT_OF(samples); sample++) {
