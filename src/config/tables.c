@@ -33,7 +33,8 @@ static const setting proxy_rows[] = {
              "open files."},
     {"max_buffer_memory", &type_size, PROXY(max_buffer_memory), "0", RANGE(0, TIB),
      .help = "The buffers of all connections together. Over this, the client that holds most is "
-             "closed, and then the next. 0 is half of the memory that the process may have. A "
+             "closed, and then the next; if it is connections to nodes that hold the memory, the "
+             "largest of those. 0 is a quarter of the memory that the process may have. A "
              "buffer counts with its capacity, which is up to twice its contents."},
     {"io_uring", &type_choice, PROXY(io_uring), "auto", CHOICES("off", "auto"),
      .needs_restart = true,

@@ -1,29 +1,38 @@
 #include "proxy/shedding.h"
 
 #include "proxy/client.h"
+#include "proxy/node.h"
 #include "proxy/pool.h"
 #include "proxy/worker_group.h"
 
 #include <inttypes.h>
 
 enum {
-    /* Memory that lies mostly elsewhere, as in links to slow nodes, is not won by closing clients.
+    /* Closing connections of a kind that holds less than this part of the memory wins too little.
      */
-    LEAST_SHARE_OF_CLIENTS = 4,
+    LEAST_SHARE = 4,
     FRUITLESS_PAUSE_MS = 100,
 };
 
+/* In the order in which they are closed: a link fails the requests of many clients. */
+typedef enum holder_kind {
+    CLIENTS,
+    LINKS,
+    HOLDER_KINDS,
+} holder_kind;
+
 typedef struct offender {
-    uint64_t id;
+    uint64_t id; /* a client's, or a link's serial */
     size_t size;
-    size_t of_all_clients;
+    size_t of_its_kind;
 } offender;
 
-/* Each worker writes only its own finding. */
+/* Each worker writes only its own findings. */
 typedef struct search {
     worker *origin;
+    holder_kind kind;
     uint64_t condemned;
-    offender findings[];
+    offender findings[][HOLDER_KINDS];
 } search;
 
 static atomic_bool searching;
@@ -37,22 +46,45 @@ static void each_client(worker *host, void (*visit)(client *each, void *context)
                 visit(CONTAINER_OF(place, client, in_pool), context);
 }
 
-static void weigh(client *each, void *context)
+static void each_link(worker *host, void (*visit)(node_link *each, void *context), void *context)
 {
-    offender *worst = context;
+    LIST_EACH (at, &host->pools)
+        LIST_EACH (entry, &CONTAINER_OF(at, pool, in_worker)->every_node)
+            LIST_EACH (place, &CONTAINER_OF(entry, node, in_pool)->links)
+                if (CONTAINER_OF(place, node_link, in_node)->state != LINK_CLOSED)
+                    visit(CONTAINER_OF(place, node_link, in_node), context);
+}
+
+static void merge(offender *worst, offender other)
+{
+    size_t total = worst->of_its_kind + other.of_its_kind;
+    if (other.size > worst->size)
+        *worst = other;
+    worst->of_its_kind = total;
+}
+
+static void weigh_client(client *each, void *worst)
+{
     size_t size = client_buffered_bytes(each);
-    worst->of_all_clients += size;
-    if (size > worst->size)
-        *worst = (offender){each->id, size, worst->of_all_clients};
+    merge(worst, (offender){each->id, size, size});
+}
+
+/* Clients that write and leave can fill a link to a slow node, and so can one enormous reply. */
+static void weigh_link(node_link *each, void *worst)
+{
+    size_t size = each->stream.in.capacity + each->stream.out.capacity + each->held.capacity;
+    merge(worst, (offender){each->serial, size, size});
 }
 
 static void survey(worker *host, void *context)
 {
+    offender *findings = ((search *)context)->findings[host->index];
     buffer_cache_clear();
-    each_client(host, weigh, &((search *)context)->findings[host->index]);
+    each_client(host, weigh_client, &findings[CLIENTS]);
+    each_link(host, weigh_link, &findings[LINKS]);
 }
 
-static void close_if_condemned(client *each, void *context)
+static void close_condemned_client(client *each, void *context)
 {
     if (each->id != ((search *)context)->condemned)
         return;
@@ -62,9 +94,22 @@ static void close_if_condemned(client *each, void *context)
     client_close(each, "max_buffer_memory");
 }
 
+static void close_condemned_link(node_link *each, void *context)
+{
+    if (each->serial != ((search *)context)->condemned)
+        return;
+    log_warning("pool %s: closing a connection to node '%s': buffers exceed max_buffer_memory, "
+                "and it holds most",
+                each->node->pool->config->name, each->node->name);
+    link_close(each, "was disconnected, as its buffers exceeded max_buffer_memory");
+}
+
 static void execute(worker *host, void *context)
 {
-    each_client(host, close_if_condemned, context);
+    if (((search *)context)->kind == CLIENTS)
+        each_client(host, close_condemned_client, context);
+    else
+        each_link(host, close_condemned_link, context);
 }
 
 static void end_search(void *context)
@@ -81,18 +126,17 @@ static void on_surveyed(void *context)
 {
     search *self = context;
     worker *origin = self->origin;
-    offender worst = {0};
-    size_t of_all_clients = 0;
-    for (size_t i = 0; i < worker_group_size(origin->group); i++) {
-        worst = self->findings[i].size > worst.size ? self->findings[i] : worst;
-        of_all_clients += self->findings[i].of_all_clients;
-    }
     size_t used = buffer_memory_used();
     bool exceeded = used > origin->buffer_limit;
-    if (exceeded && of_all_clients >= used / LEAST_SHARE_OF_CLIENTS) {
-        self->condemned = worst.id;
-        worker_group_visit(origin->group, &origin->loop, execute, end_search, self);
-        return;
+    for (self->kind = CLIENTS; exceeded && self->kind < HOLDER_KINDS; self->kind++) {
+        offender worst = {0};
+        for (size_t i = 0; i < worker_group_size(origin->group); i++)
+            merge(&worst, self->findings[i][self->kind]);
+        if (worst.of_its_kind >= used / LEAST_SHARE) {
+            self->condemned = worst.id;
+            worker_group_visit(origin->group, &origin->loop, execute, end_search, self);
+            return;
+        }
     }
     not_before = loop_now(&origin->loop) + (exceeded ? FRUITLESS_PAUSE_MS : 0);
     end_search(self);
@@ -104,7 +148,7 @@ void shedding_check(worker *self)
         loop_now(&self->loop) < not_before || atomic_exchange(&searching, true))
         return;
     search *begun =
-        memory_alloc(1, sizeof *begun + worker_group_size(self->group) * sizeof(offender));
+        memory_alloc(1, sizeof *begun + worker_group_size(self->group) * sizeof *begun->findings);
     begun->origin = self;
     worker_hold(self);
     worker_group_visit(self->group, &self->loop, survey, on_surveyed, begun);

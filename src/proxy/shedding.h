@@ -1,5 +1,6 @@
 /* Keeps the buffers of the whole process under max_buffer_memory, by closing the client that holds
- * most, on whichever worker it is, and then the next. */
+ * most, on whichever worker it is, and then the next; or, if it is links that hold the memory,
+ * the largest of those. */
 #pragma once
 
 #include "proxy/worker.h"

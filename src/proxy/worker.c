@@ -17,7 +17,8 @@ pool *worker_find_pool(worker *self, const char *name)
     return NULL;
 }
 
-/* Half of what the machine, the control group and the limits on the process allow. */
+/* A quarter of what the machine, the control group and the limits on the process allow. The limit
+ * is looked at between turns, and within one a transaction's bytes may be held three times. */
 static size_t automatic_buffer_limit(void)
 {
     uint64_t most = uv_get_total_memory();
@@ -29,7 +30,7 @@ static size_t automatic_buffer_limit(void)
         if (getrlimit(resources[i], &limit) == 0 && limit.rlim_cur < most)
             most = limit.rlim_cur;
     }
-    return most > 0 ? most / 2 : SIZE_MAX;
+    return most > 0 ? most / 4 : SIZE_MAX;
 }
 
 static void after_turn(io_loop *loop)

@@ -1,11 +1,19 @@
 """Each limit is a setting: what just fits is served, and what does not is refused at once."""
 import contextlib
+import os
 
 import pytest
 
-from harness import Client, Closed, encode, is_error, wait_until
+from harness import Client, Closed, encode, is_error, is_node_error, wait_until
 
 MIB = 1 << 20
+
+
+@pytest.fixture(autouse=True)
+def memory_cap(monkeypatch):
+    """AddressSanitizer ends a process that grows past this. pytest.ini caps the time."""
+    present = os.environ.get("ASAN_OPTIONS", "")
+    monkeypatch.setenv("ASAN_OPTIONS", f"{present}:quarantine_size_mb=16:hard_rss_limit_mb=400")
 
 
 def assert_refused(proxy, data):
@@ -187,3 +195,44 @@ def test_over_max_buffer_memory_the_client_that_holds_most_is_closed_first(start
     assert modest.read() == value[:3 * MIB]
     assert not last.has_input()
     assert proxy.log.count("exceed max_buffer_memory") == 1
+
+
+def test_clients_that_write_and_leave_cannot_fill_a_link_past_max_buffer_memory(start_proxy):
+    proxy = start_proxy(1, proxy={"max_buffer_memory": "6MiB"})
+    waiting = proxy.client()
+    assert waiting.call("SET", "k", 1) == "OK"
+    proxy.nodes["a"].pause()
+    waiting.send("GET", "k")
+    for _ in range(300):
+        with Client(proxy.address) as passer:
+            passer.send("SET", "junk", b"v" * 50_000)
+            proxy.settle()
+        if waiting.has_input():
+            break
+    reply = waiting.read()
+    assert is_node_error(reply, "a") and "max_buffer_memory" in reply.text
+    proxy.nodes["a"].resume()
+    assert waiting.call("GET", "k") == b"1"
+
+
+def test_a_reply_larger_than_max_buffer_memory_fails_before_it_is_whole(start_proxy):
+    proxy = start_proxy(1, proxy={"max_buffer_memory": "6MiB"})
+    client = proxy.client()
+    assert client.call("SETRANGE", "k", 12 * MIB, "v") == 12 * MIB + 1
+    assert is_error(client.call("GET", "k"), "ERR node 'a' ", "max_buffer_memory")
+    assert client.call("STRLEN", "k") == 12 * MIB + 1
+
+
+def test_a_transaction_over_max_input_buffer_runs_nothing(start_proxy):
+    client = start_proxy(1, max_input_buffer=10_000).client()
+    assert client.call("MULTI") == "OK"
+    assert [client.call("APPEND", "k", "v" * 3000) for _ in range(3)] == ["QUEUED"] * 3
+    assert is_error(client.call("APPEND", "k", "v" * 3000), "ERR ", "max_input_buffer")
+    assert is_error(client.call("EXEC"), "EXECABORT")
+    assert client.call("EXISTS", "k") == 0
+
+
+def test_a_memcached_retrieval_has_at_most_max_arguments_words(start_memcached_proxy):
+    client = start_memcached_proxy(1, max_arguments=100).memcached_client()
+    assert client.ask("get" + " k" * 99) == [b"END"]
+    assert client.ask("get" + " k" * 100) == [b"CLIENT_ERROR more keys than max_arguments allows"]
