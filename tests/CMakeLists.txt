@@ -28,6 +28,16 @@ add_executable(placement_bench bench/placement.c)
 target_link_libraries(placement_bench PRIVATE ringproxy_core)
 # The benchmark compiles its own; this is for the warnings and clang-tidy.
 add_executable(memcached_load bench/memcached_load.c)
+# Likewise scripts/fuzz.
+file(GLOB FUZZ_SOURCES CONFIGURE_DEPENDS fuzz/*.c)
+add_library(fuzz_sources OBJECT ${FUZZ_SOURCES})
+target_link_libraries(fuzz_sources PRIVATE ringproxy_core)
+
+# The daemon with allocations that fail, for scripts/soak.
+add_executable(ringproxy_starved ${PROJECT_SOURCE_DIR}/src/main.c e2e/soak/failing_allocations.c)
+target_link_libraries(ringproxy_starved PRIVATE ringproxy_core)
+target_link_options(ringproxy_starved PRIVATE
+                    LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=reallocarray)
 
 if(RINGPROXY_SANITIZE STREQUAL "address,undefined")
   add_executable(canary canary/faults.c unit/sanitizers.c)

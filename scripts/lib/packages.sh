@@ -19,6 +19,9 @@ TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${CLIENT_PACKAG
 TEST_PACKAGES+=(docker-compose python3-yaml mandoc zsh fish)
 INSTALL_TEST_PACKAGES=("${PACKAGING_PACKAGES[@]}" git iproute2 redis-server systemd python3-pytest
     python3-pytest-timeout)
+FUZZ_PACKAGES=("${BUILD_PACKAGES[@]}" clang libclang-rt-14-dev llvm)
+SOAK_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" python3-pytest
+    python3-pytest-timeout)
 LINT_PACKAGES=("${UNIT_TEST_PACKAGES[@]}" clang-format clang-tidy flake8 mypy shellcheck
     python3-pytest)
 

@@ -1,0 +1,19 @@
+/* What a client sends in Memcached's binary protocol. */
+#include "fuzz.h"
+#include "memcached_forwarding.h"
+
+static memcached_limits limits;
+
+static size_t read_request(scan_progress *progress, bytes input, buffer *transcript)
+{
+    (void)progress;
+    static memcached_request request;
+    return memcached_parse_binary(&request, input, &limits) ? forwarding_check(&request, transcript)
+                                                            : STREAM_INCOMPLETE;
+}
+
+void fuzz_one(bytes input)
+{
+    limits = forwarding_choose_limits(&input);
+    fuzz_stream(input, read_request);
+}
