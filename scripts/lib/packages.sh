@@ -16,6 +16,7 @@ MONITORING_PACKAGES=(prometheus python3-prometheus-client chromium chromium-driv
 TEST_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" "${CLIENT_PACKAGES[@]}" nutcracker
     "${MONITORING_PACKAGES[@]}"
     python3-pytest python3-pytest-xdist python3-pytest-timeout systemd openssl)
+# For the Compose demos, the man pages and the completions.
 TEST_PACKAGES+=(docker-compose python3-yaml mandoc zsh fish)
 INSTALL_TEST_PACKAGES=("${PACKAGING_PACKAGES[@]}" git iproute2 redis-server systemd python3-pytest
     python3-pytest-timeout)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from harness import Address, Client, Closed, free_address
+from harness.admin import get
 from harness.waiting import PATIENCE
 
 
@@ -81,6 +82,15 @@ def test_the_client_that_starts_the_daemon_is_served(make_proxy, address):
             assert client.call("INCR", "n") == count
     terminate(proxy)
     assert address.port or Path(address.host).is_socket()
+
+
+def test_admin_may_be_a_passed_socket(make_proxy):
+    proxy = make_proxy(1, proxy={"admin": free_address()})
+    activate(proxy, proxy.settings["admin"])
+    assert get(proxy, "/healthz") == (200, "ok\n")
+    proxy.wait_for_log("is ready")
+    terminate(proxy)
+    assert "the socket unit" not in proxy.log
 
 
 def test_a_passed_socket_outlasts_a_reload_that_drops_it(make_proxy, address):
