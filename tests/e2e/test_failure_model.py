@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from harness.model import Excuse, MemcachedTalk, Model, RedisTalk
+from harness.model import DISCONNECTED, Excuse, MemcachedTalk, Model, RedisTalk
 
 pytestmark = [pytest.mark.threads, pytest.mark.each_backend,
               pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 1))))]
@@ -22,6 +22,14 @@ def blame_the_node(error):
     if "has to be moved" in error.text:
         return Excuse.DID_NOT_RUN
     return Excuse.MAY_HAVE_RUN if re.search(r"node '\w+' ", error.text) else Excuse.NONE
+
+
+def blame_the_stop(excuse):
+    def judge(error):
+        if "the pool is closing" in error.text:
+            return Excuse.DID_NOT_RUN
+        return Excuse.MAY_HAVE_RUN if error == DISCONNECTED else excuse(error)
+    return judge
 
 
 class Story:
@@ -93,6 +101,21 @@ class Story:
                             or name not in self.proxy.nodes, "the writes to be lost")
         self.fleet.reconnect(name)
 
+    def restart_the_proxy(self):
+        self.let_clients_work()
+        self.proxy.stop()
+        self.proxy.start()
+
+    def outlast_the_proxy(self, name, exclusions):
+        """The proxy restarts while the node is away, and again while it is being repaired."""
+        self.fleet.reload(handover_rate=5)
+        self.fleet.cut_off(name)
+        self.wait_until_noticed(name, exclusions)
+        self.restart_the_proxy()
+        self.fleet.reconnect(name)
+        self.proxy.wait_for_log(f"node '{name}' is readmitted")
+        self.restart_the_proxy()
+
     def suffer(self, fault, name):
         print(fault.__name__, name, list(self.proxy.nodes))
         fault(name, self.fleet.exclusions(name))
@@ -132,4 +155,13 @@ def test_nor_in_the_middle_of_a_handover(start_fleet, backend, seed, mode):
     with story.model.running():
         for fault in story.faults:
             story.suffer(fault, story.dice.choice(story.begin_resizing()))
+    story.check_the_end()
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_nor_when_the_proxy_restarts_meanwhile(start_fleet, backend, seed, mode):
+    story = Story(start_fleet, backend, seed, mode)
+    story.model.excuse = blame_the_stop(story.model.excuse)
+    with story.model.running():
+        story.suffer(story.outlast_the_proxy, story.dice.choice("abc"))
     story.check_the_end()
