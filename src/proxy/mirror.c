@@ -215,8 +215,8 @@ static void mend_keys(task *work)
 
 static attempt *choose_best_answer(job *self)
 {
-    attempt *best = NULL;
-    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
+    attempt *best = &self->attempts[__builtin_ctz(self->tried)];
+    for (attempt *each = best; each < self->attempts + self->node_count; each++) {
         if (!(self->tried & bit_of(each)))
             continue;
         /* It has since been found to have missed an earlier write, perhaps to the same key. */
@@ -224,7 +224,7 @@ static attempt *choose_best_answer(job *self)
             job_reset_attempt(each);
             each->failed = true;
         }
-        if (!best || each->failed * 2 + each->refused < best->failed * 2 + best->refused)
+        if (each->failed * 2 + each->refused < best->failed * 2 + best->refused)
             best = each;
     }
     return best;

@@ -61,8 +61,9 @@ static void on_read(void *context, size_t tag, node_reply *reply)
     job *self = context;
     copying *work = self->copying;
     const item_protocol *items = self->pool->backend->items;
-    work->unreadable |= reply->failed || !items->read_item(&work->items[tag / items->read_replies],
-                                                           tag % items->read_replies, reply, &(error){0});
+    work->unreadable |=
+        reply->failed || !items->read_item(&work->items[tag / items->read_replies],
+                                           tag % items->read_replies, reply, &(error){0});
     if (--work->awaited > 0)
         return;
     self->then = on_stored;
@@ -80,7 +81,8 @@ void mirror_copy(job *self, unsigned followers, void (*done)(job *self, bool was
         return;
     }
     const item_protocol *items = self->pool->backend->items;
-    copying *work = self->copying = memory_alloc(1, sizeof *work + self->key_count * sizeof(stored_item));
+    copying *work = self->copying =
+        memory_alloc(1, sizeof *work + self->key_count * sizeof(stored_item));
     work->followers = followers;
     work->done = done;
     for (bytes rest = buffer_bytes(&self->keys); rest.size > 0;) {

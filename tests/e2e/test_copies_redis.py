@@ -74,7 +74,7 @@ def test_commands_of_chance_and_time_from_several_clients_leave_equal_copies(fle
     clients = [connect(fleet.proxy, 2), connect(fleet.proxy, protocol)]
 
     def command(tag):
-        makers = {**{kind: lambda kind=kind: f"{{{tag}}}{kind}{dice.randrange(2)}" for kind in "SXL"},
+        makers = {**{kind: lambda k=kind: f"{{{tag}}}{k}{dice.randrange(2)}" for kind in "SXL"},
                   "V": lambda: dice.randbytes(3), "M": lambda: dice.choice("ab"),
                   "P": lambda: dice.randint(1, 3)}
         if dice.random() < 0.1:

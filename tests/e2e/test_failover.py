@@ -201,7 +201,8 @@ def test_a_write_that_timed_out_cannot_land_after_the_repair(start_fleet, mode):
 @each_mode
 def test_a_library_can_be_added_but_not_changed_while_a_node_is_away(start_fleet, mode):
     def library(name, result):
-        return f"#!lua name={name}\nredis.register_function('{name}', function() return {result} end)"
+        return (f"#!lua name={name}\n"
+                f"redis.register_function('{name}', function() return {result} end)")
 
     fleet = start_fleet(**mode)
     assert fleet.call("FUNCTION", "LOAD", library("old", 1)) == b"old"
@@ -226,8 +227,9 @@ def test_an_exclusion_that_cannot_be_saved_is_saved_later(start_fleet, mode):
     fleet.change_some()
     assert "error: pool main:" in fleet.proxy.log
     obstacle.rmdir()
-    fleet.proxy.wait_for(lambda: any(node["out_of_date"]
-                                     for node in json.loads(state.read_text())["nodes"]), "the file")
+    fleet.proxy.wait_for(
+        lambda: any(node["out_of_date"] for node in json.loads(state.read_text())["nodes"]),
+        "the exclusion to be saved")
     fleet.proxy.kill()
     fleet.reconnect("a")
     fleet.proxy.start()

@@ -8,7 +8,8 @@ from harness import Error, is_error, is_node_error, wait_until
 
 
 def changes(fleet, name):
-    return re.findall(rf"node '{name}' is (down|up to date|up|excluded|readmitted)", fleet.proxy.log)
+    return re.findall(rf"node '{name}' is (down|up to date|up|excluded|readmitted)",
+                      fleet.proxy.log)
 
 
 class Probes:
