@@ -92,9 +92,11 @@ redirect cluster_read_redirect(bytes reply)
     bool moved = bytes_equal(code, BYTES("MOVED"));
     /* In the server's own words, since a script that has run may use these codes too. */
     if (bytes_start_with(reply, BYTES("-TRYAGAIN Multiple keys request")) ||
-        bytes_start_with(reply, BYTES("-CLUSTERDOWN The cluster is down")) ||
-        bytes_start_with(reply, BYTES("-CLUSTERDOWN Hash slot not served")))
+        bytes_start_with(reply, BYTES("-CLUSTERDOWN Hash slot not served")) ||
+        bytes_start_with(reply, BYTES("-UNBLOCKED force unblock")))
         found.kind = REDIRECT_LATER;
+    else if (bytes_start_with(reply, BYTES("-CLUSTERDOWN The cluster is down")))
+        found.kind = REDIRECT_DOWN;
     else if ((moved || bytes_equal(code, BYTES("ASK"))) &&
              read_below(take_until(&words, ' '), SLOT_COUNT, &found.slot) &&
              read_place(words, &found.place))

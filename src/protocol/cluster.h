@@ -32,7 +32,8 @@ typedef enum redirect_kind {
     REDIRECT_NONE,
     REDIRECT_MOVED,
     REDIRECT_ASK,
-    REDIRECT_LATER, /* TRYAGAIN or CLUSTERDOWN */
+    REDIRECT_LATER, /* the slot is in mid-migration, or between owners */
+    REDIRECT_DOWN,  /* the same, for the whole cluster */
 } redirect_kind;
 
 typedef struct redirect {
@@ -40,6 +41,11 @@ typedef struct redirect {
     uint16_t slot;
     cluster_place place;
 } redirect;
+
+static inline bool redirect_has_place(redirect self)
+{
+    return self.kind == REDIRECT_MOVED || self.kind == REDIRECT_ASK;
+}
 
 /* Each of these errors means that the command has not run. */
 redirect cluster_read_redirect(bytes reply);

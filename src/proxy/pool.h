@@ -95,6 +95,12 @@ static inline node *pool_owner(const pool *self, bytes key)
 /* The first of the key's nodes that is not failing; if all are, its owner. */
 node *pool_working_holder(const pool *self, bytes key);
 
+/* In a cluster. */
+static inline uint16_t pool_slot(const pool *self, bytes key)
+{
+    return (uint16_t)(placement_hash(self->placement, key) % PLACEMENT_SLOTS);
+}
+
 /* The slow half of pool_route. */
 node *pool_route_to_group(const pool *self, bytes key);
 

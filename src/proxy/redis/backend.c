@@ -86,7 +86,7 @@ static size_t greet(const node_link *link, buffer *out)
     bool identifies = node_wants_identity(link->node);
     if (identifies)
         RESP_COMMAND(out, BYTES("INFO"), BYTES("server"));
-    bool checks_role = link->node->must_be_primary;
+    bool checks_role = link->node->must_be_primary || link->node->is_replica;
     if (checks_role)
         RESP_COMMAND(out, BYTES("ROLE"));
     bool asks_to_read = link->node->is_replica && settings->backend == BACKEND_CLUSTER;
@@ -99,6 +99,22 @@ static size_t greet(const node_link *link, buffer *out)
            asks_to_read + link->borrowed;
 }
 
+/* A replica that has not yet been filled would answer that no key exists. */
+static bool check_role(const node *asked, bytes reply, error *err)
+{
+    bytes fields = resp_elements(reply, NULL);
+    bytes role = resp_text(resp_next(&fields));
+    if (!asked->is_replica)
+        return bytes_equal(role, BYTES("master")) ||
+               error_set(err, "is not a primary, whatever the sentinels say");
+    if (!bytes_equal(role, BYTES("slave")))
+        return error_set(err, "is not a replica");
+    resp_next(&fields); /* its primary's host and port */
+    resp_next(&fields);
+    return bytes_equal(resp_text(resp_next(&fields)), BYTES("connected")) ||
+           error_set(err, "is not in step with its primary");
+}
+
 static bool check_greeting(node_link *link, bytes reply, error *err)
 {
     link->remote_id = resp_integer(reply);
@@ -106,10 +122,8 @@ static bool check_greeting(node_link *link, bytes reply, error *err)
         link->borrowed && link->greeting_replies == 0 && bytes_start_with(reply, BYTES("-NOPERM"));
     if (reply.data[0] == '$' || reply.data[0] == '=')
         return node_check_identity(link->node, resp_info_field(resp_text(reply), "run_id"), err);
-    bytes first = resp_elements(reply, NULL);
-    first = resp_text(resp_next(&first));
-    if (bytes_equal(first, BYTES("slave")) || bytes_equal(first, BYTES("sentinel")))
-        return error_set(err, "is not a primary, whatever the sentinels say");
+    if (reply.data[0] == '*' && (link->node->must_be_primary || link->node->is_replica))
+        return check_role(link->node, reply, err);
     if (!resp_is_error(reply) || id_withheld)
         return true;
     /* A server without AUTH quotes the arguments that it did not understand. */

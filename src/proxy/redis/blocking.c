@@ -192,6 +192,7 @@ static bool has_another_copy(blocking *self)
 
 static void on_reply(void *context, size_t tag, node_reply *reply)
 {
+    (void)tag;
     blocking *self = context;
     client *waiter = &self->owner->client;
     bool unanswered = reply->failed
@@ -203,7 +204,7 @@ static void on_reply(void *context, size_t tag, node_reply *reply)
         wait_elsewhere(self);
         request_finish_silently(self->request);
     } else if (!unanswered) {
-        request_relay(self->request, tag, reply);
+        redirected_relay(self->request, reply);
     } else if (!waiter->ending) {
         wait_elsewhere(self);
         request_finish_silently(self->request);

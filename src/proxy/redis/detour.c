@@ -2,18 +2,23 @@
 
 #include "protocol/resp.h"
 #include "proxy/client.h"
+#include "proxy/redis/scripting.h"
 #include "proxy/replicas.h"
 
 enum {
     PAUSE_MS = 10,
     HOPS_BEFORE_A_PAUSE = 4,
     DOUBT_INTERVAL_MS = 50,
+    HOPELESS_MS = 100,
+    WHOLE_CLUSTER = 0, /* among the ids of groups, which are slots plus one */
 };
 
 struct detours {
     pool *pool;
     list paused_jobs, paused_clients;
     uint64_t doubted_at;
+    table hopeless; /* ids of groups; see is_hopeless */
+    uint64_t hopeless_until;
     uv_timer_t timer;
 };
 
@@ -41,19 +46,33 @@ static node *find_node(const pool *owner, const node *from, cluster_place place)
     return NULL;
 }
 
+bool journey_continues(journey *self, const pool *owner)
+{
+    uint64_t now = loop_now(owner->loop);
+    self->began_at = self->hops++ ? self->began_at : now;
+    return now - self->began_at <= owner->config->timeout;
+}
+
 static directions follow(pool *owner, journey *so_far, const node *from, redirect told)
 {
     if (told.kind == REDIRECT_NONE || owner->config->backend != BACKEND_CLUSTER)
-        return (directions){STEP_NONE, NULL, false};
-    uint64_t now = loop_now(owner->loop);
-    so_far->began_at = so_far->hops++ ? so_far->began_at : now;
-    if (now - so_far->began_at > owner->config->timeout)
-        return (directions){STEP_NONE, NULL, false};
-    node *target = told.kind == REDIRECT_LATER ? NULL : find_node(owner, from, told.place);
+        return (directions){.step = STEP_NONE};
+    if (!journey_continues(so_far, owner))
+        return (directions){.step = STEP_GIVE_UP};
+    node *target = redirect_has_place(told) ? find_node(owner, from, told.place) : NULL;
     if (told.kind != REDIRECT_ASK || !target)
         detours_doubt_map(owner);
     bool goes = target && so_far->hops % HOPS_BEFORE_A_PAUSE != 0;
     return (directions){goes ? STEP_GO : STEP_PAUSE, target, told.kind == REDIRECT_ASK};
+}
+
+void detours_write_failure(buffer *out, bytes reply)
+{
+    redirect told = cluster_read_redirect(reply);
+    if (redirect_has_place(told))
+        resp_write_error(out, "TRYAGAIN slot %u is still being moved", told.slot);
+    else
+        buffer_append(out, reply);
 }
 
 directions detours_follow(pool *owner, journey *so_far, const node *from, bytes reply)
@@ -72,10 +91,9 @@ static bool is_command(bytes encoded, const char *name)
 }
 
 /* ASKING holds for one command, or for a whole transaction. */
-static void send_asking(attempt *part)
+static void send_asking(attempt *part, node_link *link)
 {
     job *self = part->job;
-    node_link *link = node_shared_link(part->node, self->link.mode);
     bool in_transaction = false;
     job_reset_attempt(part);
     for (bytes rest = buffer_bytes(&self->link.held); rest.size > 0;) {
@@ -95,8 +113,10 @@ static void send_to(job *self, node *target, bool asking)
     self->link.node = only->node = node_retain(target);
     node_release(previous);
     self->then = on_answered;
+    node_link *link = self->own_link ? self->own_link : node_shared_link(target, self->link.mode);
+    scripting_supply(self->pool, &self->link, link);
     if (asking)
-        send_asking(only);
+        send_asking(only, link);
     else
         job_send(only);
 }
@@ -135,18 +155,48 @@ void detours_pause(pool *owner, client *waiting)
     begin_pause(owner->detours);
 }
 
-/* A transaction that was refused on the way has not run at all. */
+/* A transaction that was refused on the way has not run at all. The only other job with several
+ * commands on keys reads the ends of streams; if one of those was served here, ASK is not for all.
+ */
 static redirect find_redirect(const job *self)
 {
+    redirect found = {0};
+    bool served_here = false;
     for (bytes rest = buffer_bytes(&self->attempts[0].replies); rest.size > 0;) {
         bytes reply = self->link.owed == 1 ? rest : resp_next(&(bytes){rest.data, rest.size});
         redirect told = cluster_read_redirect(reply);
-        if (told.kind == REDIRECT_LATER ||
-            (told.kind != REDIRECT_NONE && told.slot + 1U == self->group_id))
-            return told;
+        if (!found.kind && (!redirect_has_place(told) || told.slot + 1U == self->group_id))
+            found = told;
+        served_here |= reply.data[0] == '*';
         rest = bytes_after(rest, reply.size);
     }
-    return (redirect){0};
+    return found.kind == REDIRECT_ASK && served_here ? (redirect){.kind = REDIRECT_LATER} : found;
+}
+
+/* While the cluster stays down or a slot stays stuck, each command of a pipeline would wait for
+ * `timeout` in its turn. So once one has, those that follow closely do not. */
+static bool is_hopeless(detours *self, node_index group_id, next_step step)
+{
+    uint64_t now = loop_now(self->pool->loop);
+    if (now >= self->hopeless_until)
+        table_deinit(&self->hopeless, NULL);
+    if (step != STEP_GIVE_UP &&
+        (step != STEP_PAUSE || !table_find(&self->hopeless, BYTES_OF_VALUE(group_id))))
+        return false;
+    table_put(&self->hopeless, BYTES_OF_VALUE(group_id));
+    self->hopeless_until = now + HOPELESS_MS;
+    return true;
+}
+
+static void give_up(job *self)
+{
+    attempt *only = &self->attempts[0];
+    buffer told = only->replies;
+    only->replies = (buffer){0};
+    for (bytes rest = buffer_bytes(&told); rest.size > 0;)
+        detours_write_failure(&only->replies, resp_next(&rest));
+    buffer_deinit(&told);
+    job_play_back(self, only);
 }
 
 /* Its watched keys have moved, which counts as a change. */
@@ -171,13 +221,18 @@ static void on_answered(job *self)
         return;
     }
     journey so_far = {self->began_at, self->tried};
-    directions next = can_go_on ? follow(owner, &so_far, only->node, told) : (directions){0};
+    directions next = can_go_on ? follow(owner, &so_far, only->node, told)
+                                : (directions){.step = told.kind ? STEP_GIVE_UP : STEP_NONE};
     self->began_at = so_far.began_at;
     self->tried = so_far.hops;
     if (next.step == STEP_NONE) {
         job_play_back(self, only);
     } else if (self->has_own_link) {
         abort_watched(self);
+    } else if (is_hopeless(owner->detours,
+                           told.kind == REDIRECT_DOWN ? WHOLE_CLUSTER : self->group_id,
+                           next.step)) {
+        give_up(self);
     } else if (next.step == STEP_GO) {
         send_to(self, next.target, next.asking);
     } else {
@@ -197,6 +252,7 @@ static void run(job *self)
         send_to(self, replica ? replica : primary, false);
 }
 
+/* The salt gives each client claims of its own: only its own order is at stake. */
 static void admit(job *self)
 {
     job_claim(self, CLAIM_ALONE, self->client_id * 40503, NULL);
@@ -207,7 +263,7 @@ static void group_of(const pool *owner, bytes key, job_group *out)
 {
     const pool_config *settings = owner->config;
     if (settings->backend == BACKEND_CLUSTER) {
-        out->id[0] = 1 + (node_index)(placement_hash(owner->placement, key) % PLACEMENT_SLOTS);
+        out->id[0] = 1 + (node_index)pool_slot(owner, key);
         out->nodes[0] = settings->spec.slot_owners[out->id[0] - 1];
     } else {
         out->nodes[0] = placement_owner(owner->placement, key);
@@ -236,5 +292,6 @@ static void on_closed(uv_handle_t *handle)
 
 void detours_destroy(detours *self)
 {
+    table_deinit(&self->hopeless, NULL);
     uv_close((uv_handle_t *)&self->timer, on_closed);
 }

@@ -24,10 +24,14 @@ typedef struct journey {
     unsigned hops;
 } journey;
 
+/* Counts a hop. False once `timeout` has passed since the first. */
+bool journey_continues(journey *self, const pool *owner);
+
 typedef enum next_step {
-    STEP_NONE,  /* the reply is no redirection, or `timeout` has passed: deliver it */
-    STEP_GO,    /* to `target`, after ASKING if `asking` */
-    STEP_PAUSE, /* start again in a moment */
+    STEP_NONE,    /* the reply is no redirection: deliver it */
+    STEP_GO,      /* to `target`, after ASKING if `asking` */
+    STEP_PAUSE,   /* start again in a moment */
+    STEP_GIVE_UP, /* deliver what detours_write_failure makes of it */
 } next_step;
 
 typedef struct directions {
@@ -39,6 +43,9 @@ typedef struct directions {
 /* What to do about a reply from `from`. Only nodes that the cluster itself has listed are ever gone
  * to, since a script can make a node answer with any error. */
 directions detours_follow(pool *owner, journey *so_far, const node *from, bytes reply);
+
+/* Copies a reply, but for MOVED and ASK, which mean nothing to a client that knows no cluster. */
+void detours_write_failure(buffer *out, bytes reply);
 
 /* For STEP_PAUSE: suspends the client for a moment. */
 void detours_pause(pool *owner, client *waiting);

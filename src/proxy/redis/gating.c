@@ -3,6 +3,8 @@
 #include "proxy/memcached/translate.h"
 #include "proxy/redis/copies.h"
 #include "proxy/redis/dispatch.h"
+#include "proxy/redis/keyed.h"
+#include "proxy/redis/scripting.h"
 #include "proxy/redis/state.h"
 #include "proxy/redis/transaction.h"
 #include "proxy/redis/watch.h"
@@ -13,6 +15,7 @@ typedef struct needs {
     reach extent;
     const char *refusal;
     bool in_transaction;
+    bool follows_earlier; /* it has to wait for the client's replies */
 } needs;
 
 static bool is_named(const call *self, const char *name)
@@ -52,6 +55,22 @@ static bool sorts_by_keys_that_move(const call *self)
     return false;
 }
 
+/* A read that is a little behind would defeat a WATCH, or move the start of an XREAD. A cursor
+ * means something only to the server that gave it out. */
+static bool may_read_replica(const call *self)
+{
+    return (self->command->flags & (COMMAND_READONLY | COMMAND_BLOCKING)) == COMMAND_READONLY &&
+           !self->session->watch && !is_named(self, "hscan") && !is_named(self, "sscan") &&
+           !is_named(self, "zscan");
+}
+
+/* These go straight to the nodes, and would overtake a command that is a job. */
+static bool acts_on_whole_nodes(const route *way)
+{
+    return way->extent > REACH_KEYS || way->handler == scripting_flush ||
+           way->handler == scripting_change_functions;
+}
+
 static void add_command(call *self, void *context)
 {
     needs *all = context;
@@ -62,13 +81,18 @@ static void add_command(call *self, void *context)
         copy_rule rule = copies_rule(self, all->in_transaction);
         all->refusal = rule.refusal ? rule.refusal : all->refusal;
         gate_intend(self->pool->gate, rule.intent, rule.follow);
-    } else if (all->in_transaction || !(self->command->flags & COMMAND_READONLY)) {
-        gate_intend(self->pool->gate, INTENT_WRITE, NULL);
+    } else if (self->pool->policy) {
+        if (all->in_transaction || !may_read_replica(self))
+            gate_intend(self->pool->gate, INTENT_WRITE, NULL);
+        all->follows_earlier |= acts_on_whole_nodes(way);
     }
     if (is_named(self, "select"))
         read_database(self, self->args[1], &all->database);
     if (is_named(self, "swapdb") && history_is_moving(self->pool->history))
         all->refusal = "TRYAGAIN SWAPDB cannot run while keys are being moved";
+    /* To a cluster, a sharded channel is a key: it is redirected, and its order must be kept. */
+    if (self->pool->config->backend == BACKEND_CLUSTER && way->handler == keyed_publish)
+        gate_add_key(self->pool->gate, 0, self->args[1], true);
     if (self->command->spec_count == 0 || self->command->flags & COMMAND_PUBSUB)
         return;
 
@@ -136,6 +160,8 @@ bool gating_admit(call *self)
         add_command(self, &all);
     if (all.refusal)
         return refuse(self, "", all.refusal);
+    if (all.follows_earlier && call_await_replies(self))
+        return false;
 
     verdict outcome = gate_decide(self->pool->gate, self->client, all.extent);
     if (outcome == GATE_REFUSE)

@@ -1,6 +1,8 @@
 #include "proxy/redis/redirected.h"
 
+#include "protocol/resp.h"
 #include "proxy/redis/detour.h"
+#include "proxy/request.h"
 
 typedef struct redirection {
     journey so_far;
@@ -17,7 +19,7 @@ bool redirected_again(session *owner, const node_reply *reply, bool may_ask)
     directions next = reply->failed || owner->client.stream.closing
                           ? (directions){0}
                           : detours_follow(within, &so_far, reply->link->node, reply->data);
-    if (next.step == STEP_NONE)
+    if (next.step == STEP_NONE || next.step == STEP_GIVE_UP)
         return false;
     if (next.step == STEP_PAUSE || (next.asking && !may_ask)) {
         next.step = STEP_PAUSE;
@@ -26,6 +28,16 @@ bool redirected_again(session *owner, const node_reply *reply, bool may_ask)
     owner->redirection = NEW(redirection);
     *owner->redirection = (redirection){so_far, next, within->topology->sequence};
     return true;
+}
+
+void redirected_relay(request *asked, node_reply *reply)
+{
+    if (!resp_is_error(reply->data) || asked->pool->config->backend != BACKEND_CLUSTER) {
+        request_relay(asked, 0, reply);
+        return;
+    }
+    detours_write_failure(request_output(asked), reply->data);
+    request_finish(asked);
 }
 
 node *redirected_target(session *owner, node *by_the_map, bool *asking)

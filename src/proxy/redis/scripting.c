@@ -1,5 +1,6 @@
 #include "proxy/redis/scripting.h"
 
+#include "proxy/redis/detour.h"
 #include "proxy/redis/keyed.h"
 #include "proxy/redis/merge.h"
 #include "proxy/redis/script_store.h"
@@ -33,6 +34,40 @@ static void on_supplied(void *context, size_t tag, node_reply *reply)
     }
 }
 
+static void load_script(pool *owner, node_link *link, bytes sha)
+{
+    refresh(&link->scripts, &link->scripts_epoch, owner->scripts);
+    if (!table_find(&link->scripts, sha) &&
+        script_store_write_load(owner->scripts, sha, link_output(link))) {
+        table_put(&link->scripts, sha);
+        link_expect(link, on_supplied, link, 0);
+    }
+}
+
+static void load_functions(pool *owner, node_link *link)
+{
+    if (link->functions_version == script_store_functions_version(owner->scripts))
+        return;
+    size_t count =
+        script_store_write_functions(owner->scripts, link_output(link), &link->functions_version);
+    while (count-- > 0)
+        link_expect(link, on_supplied, link, 0);
+}
+
+/* Such a link only notes what is needed, since it is not yet known which node will run it. */
+static bool may_take_detour(const pool *owner, node_link *link)
+{
+    return owner->policy == &DETOUR_POLICY && job_of(link);
+}
+
+void scripting_supply(pool *owner, const node_link *recording, node_link *link)
+{
+    TABLE_EACH (entry, &recording->scripts)
+        load_script(owner, link, entry->key);
+    if (recording->functions_version && !link->node->is_replica)
+        load_functions(owner, link);
+}
+
 static void supply_script(call *self, node *target, bytes sha)
 {
     if (sha.size != SCRIPT_SHA_SIZE)
@@ -43,12 +78,10 @@ static void supply_script(call *self, node *target, bytes sha)
     sha.data = lower;
 
     node_link *link = call_carrier(self, target);
-    refresh(&link->scripts, &link->scripts_epoch, self->pool->scripts);
-    if (!table_find(&link->scripts, sha) &&
-        script_store_write_load(self->pool->scripts, sha, link_output(link))) {
+    if (may_take_detour(self->pool, link))
         table_put(&link->scripts, sha);
-        link_expect(link, on_supplied, link, 0);
-    }
+    else
+        load_script(self->pool, link, sha);
 }
 
 /* A lone Redis knows a script by its SHA once it has run it, so every node must. */
@@ -159,14 +192,11 @@ static bool await_first_listing(call *self)
 
 static void supply_functions(call *self, node *target)
 {
-    pool *owner = self->pool;
     node_link *link = call_carrier(self, target);
-    if (link->functions_version == script_store_functions_version(owner->scripts))
-        return;
-    size_t count =
-        script_store_write_functions(owner->scripts, link_output(link), &link->functions_version);
-    while (count-- > 0)
-        link_expect(link, on_supplied, link, 0);
+    if (may_take_detour(self->pool, link))
+        link->functions_version = script_store_functions_version(self->pool->scripts);
+    else
+        load_functions(self->pool, link);
 }
 
 void scripting_fcall(call *self)

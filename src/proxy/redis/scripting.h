@@ -15,3 +15,6 @@ call_handler scripting_kill;
 call_handler scripting_fcall;
 call_handler scripting_change_functions;
 call_handler scripting_ask_functions;
+
+/* Sends on `link` the scripts and functions that a recorded job needs, unless it has had them. */
+void scripting_supply(pool *owner, const node_link *recording, node_link *link);

@@ -1,22 +1,8 @@
-/* A client's subscriptions, and the borrowed links that feed them.
- *
- * Channels and patterns are subscribed to on every node, so a message arrives wherever it was
- * published: by PUBLISH, by a script, or as a keyspace notification. A sharded channel is
- * subscribed to on its owner alone. The links are kept in line with the subscriptions through
- * reloads and restarts. */
+/* A client's subscriptions: its commands, and the order of confirmations and messages. */
 #pragma once
 
+#include "proxy/redis/feed.h"
 #include "proxy/redis/session.h"
-
-typedef enum topic_kind {
-    TOPIC_CHANNEL,
-    TOPIC_PATTERN,
-    TOPIC_SHARD,
-    TOPIC_KINDS,
-} topic_kind;
-
-/* The commands for a kind, in lower case, as confirmations name them. */
-const char *topic_verb(topic_kind kind, bool subscribing);
 
 typedef struct subscriber subscriber;
 

@@ -74,8 +74,7 @@ node_link *watch_take_link(session *owner, node **anchor)
     return link;
 }
 
-/* A cluster may send the first WATCH elsewhere. If it redirects a later one, the keys are moving.
- */
+/* A cluster may send the first WATCH elsewhere. If it redirects a later one, keys are moving. */
 static void on_watching(void *context, size_t tag, node_reply *reply)
 {
     request *asked = context;
@@ -89,7 +88,10 @@ static void on_watching(void *context, size_t tag, node_reply *reply)
         give_up_link(self);
         request_relay(asked, tag, &(node_reply){.data = RESP_OK});
     } else {
-        request_relay(asked, tag, reply);
+        /* Nothing is watched after a refusal, and the link may be to the wrong node. */
+        if (self && self->commands == 1 && cluster_read_redirect(reply->data).kind)
+            watch_end(owner);
+        redirected_relay(asked, reply);
     }
 }
 
