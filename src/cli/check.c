@@ -1,4 +1,5 @@
 #include "cli/command.h"
+#include "config/membership.h"
 #include "placement/survey.h"
 
 #include <stdio.h>
@@ -24,7 +25,8 @@ static int run(const arguments *given)
 
     size_t nodes = 0;
     for (size_t i = 0; i < settings->pool_count; i++) {
-        warn_of_skew(settings, &settings->pools[i]);
+        if (!config_placer(&settings->pools[i]))
+            warn_of_skew(settings, &settings->pools[i]);
         nodes += settings->pools[i].node_count;
     }
     printf("%s: ok, %zu pool%s, %zu node%s\n", settings->path, settings->pool_count,

@@ -1,5 +1,7 @@
 #include "cli/command.h"
 
+#include "config/membership.h"
+
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -68,4 +70,16 @@ int cli_choose_pool(const config *settings, const arguments *given, const pool_c
                           names.message);
     return cli_fail("%s has no pool '%s'; it has: %s", settings->path,
                     bytes_printable(bytes_of(name)).text, names.message);
+}
+
+int cli_require_placement(const config *settings, const pool_config *pool)
+{
+    const char *placer = config_placer(pool);
+    if (!placer)
+        return STATUS_OK;
+    return cli_fail(
+        "%s:%d: pool '%s' takes its nodes from %s, so only the running proxy knows where "
+        "keys go; ask it with 'ringproxy status' or RING LOCATE%s",
+        settings->path, pool->line, pool->name, placer,
+        settings->pool_count > 1 ? ", or choose another pool with --pool" : "");
 }

@@ -41,3 +41,7 @@ const config *cli_load(const char *path);
 
 /* Finds the pool that --pool names, or the only one. Returns the exit status so far. */
 int cli_choose_pool(const config *settings, const arguments *given, const pool_config **pool);
+
+/* Fails for a pool whose placement does not follow from the file. Returns the exit status so far.
+ */
+int cli_require_placement(const config *settings, const pool_config *pool);

@@ -66,6 +66,8 @@ static int run(const arguments *given)
     const pool_config *pool;
     int status = cli_choose_pool(settings, given, &pool);
     if (status == STATUS_OK)
+        status = cli_require_placement(settings, pool);
+    if (status == STATUS_OK)
         status = locate(pool, (uint64_t)want, given);
     config_release(settings);
     return status;

@@ -17,10 +17,15 @@ typedef struct plan {
     uint64_t keys;
 } plan;
 
-static void add_forecast(plan *self, const pool_config *before, const pool_config *after)
+static int add_forecast(plan *self, const pool_config *before, const pool_config *after)
 {
-    self->forecasts[self->count++] =
-        forecast_create(before, after, self->given->options[OPTION_COMPARE] != NULL);
+    int status = cli_require_placement(self->before, before);
+    if (status == STATUS_OK)
+        status = cli_require_placement(self->after, after);
+    if (status == STATUS_OK)
+        self->forecasts[self->count++] =
+            forecast_create(before, after, self->given->options[OPTION_COMPARE] != NULL);
+    return status;
 }
 
 static void warn_of_unmatched(const config *settings, const config *other)
@@ -40,17 +45,15 @@ static int match_pools(plan *self)
         int status = cli_choose_pool(self->before, self->given, &before);
         if (status == STATUS_OK)
             status = cli_choose_pool(self->after, self->given, &after);
-        if (status == STATUS_OK)
-            add_forecast(self, before, after);
-        return status;
+        return status == STATUS_OK ? add_forecast(self, before, after) : status;
     }
     warn_of_unmatched(self->before, self->after);
     warn_of_unmatched(self->after, self->before);
     for (size_t i = 0; i < self->after->pool_count; i++) {
         const pool_config *after = &self->after->pools[i];
         const pool_config *before = config_find_pool(self->before, after->name);
-        if (before)
-            add_forecast(self, before, after);
+        if (before && add_forecast(self, before, after) != STATUS_OK)
+            return STATUS_FAILED;
     }
     return self->count > 0 ? STATUS_OK : cli_fail("the two files have no pool in common");
 }

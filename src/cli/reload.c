@@ -108,11 +108,19 @@ static void print_movement(const json_t *before, const json_t *pool)
                text_at(pool, "name"));
 }
 
+static bool is_cluster(const json_t *pool)
+{
+    return pool && strcmp(text_at(pool, "backend"), "redis-cluster") == 0;
+}
+
 static int judge(const course *seen)
 {
     bool well = true;
     JSON_EACH (pool, seen->settled, "pools") {
         const json_t *before = find_namesake(seen->before, "pools", pool);
+        /* A cluster moves its own keys, and only it knows which nodes it can do without. */
+        if (is_cluster(before) || is_cluster(pool))
+            continue;
         if (before)
             print_movement(before, pool);
         /* One that was given up before this reload is no fault of it, but must not go unnoticed. */

@@ -48,6 +48,8 @@ static void print_nodes(const json_t *pool)
         printf("%*s  ", BAR_WIDTH - used, "");
         print_state(node);
         putchar('\n');
+        JSON_EACH (replica, node, "replicas")
+            printf("  %*s%s (replica)\n", name_width, "", json_string_value(replica));
     }
 }
 

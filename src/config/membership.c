@@ -4,6 +4,7 @@
 
 void membership_deinit(membership *self)
 {
+    table_deinit(&self->by_name, NULL);
     arena_deinit(&self->memory);
     *self = (membership){0};
 }
@@ -20,9 +21,11 @@ static const char *copy_or_null(membership *self, const char *text)
 
 node_config *membership_add(membership *self, const node_config *model)
 {
-    for (size_t i = 0; i < self->count; i++)
-        if (strcmp(self->nodes[i].name, model->name) == 0)
-            return &self->nodes[i];
+    table_entry *entry = table_put(&self->by_name, bytes_of(model->name));
+    if (entry->value)
+        return &self->nodes[*(size_t *)entry->value];
+    entry->value =
+        memcpy(arena_alloc(&self->memory, 1, sizeof(size_t)), &self->count, sizeof(size_t));
     node_config *added = ARENA_APPEND(&self->memory, self->nodes, self->count);
     *added = *model;
     added->name = added->placed.name = copy_or_null(self, model->name);
@@ -37,6 +40,7 @@ node_config *membership_add(membership *self, const node_config *model)
 static bool same_node(const node_config *a, const node_config *b)
 {
     bool same = strcmp(a->name, b->name) == 0 && strcmp(a->address.text, b->address.text) == 0 &&
+                strcmp(a->origin ? a->origin : "", b->origin ? b->origin : "") == 0 &&
                 a->replica_count == b->replica_count;
     for (size_t i = 0; same && i < a->replica_count; i++)
         same = strcmp(a->replicas[i].text, b->replicas[i].text) == 0;
@@ -52,12 +56,17 @@ bool membership_describes(const membership *self, const pool_config *settings)
                                                  PLACEMENT_SLOTS * sizeof(uint16_t)) == 0);
 }
 
+const char *config_placer(const pool_config *settings)
+{
+    for (size_t i = 0; i < settings->node_count; i++)
+        if (settings->nodes[i].expands)
+            return "DNS";
+    return settings->backend == BACKEND_CLUSTER ? "the cluster" : NULL;
+}
+
 bool config_discovers(const pool_config *settings)
 {
-    bool discovers = settings->backend == BACKEND_CLUSTER;
-    for (size_t i = 0; i < settings->node_count; i++)
-        discovers |= settings->nodes[i].expands || settings->nodes[i].through_sentinel;
-    return discovers;
+    return config_placer(settings) || settings->sentinel_count > 0;
 }
 
 static bool take_members(draft *next, pool_config *settings, membership *found)
@@ -87,9 +96,10 @@ const config *config_derive(const config *written, membership *found, error *err
     draft next = draft_from(written, err);
     bool built = true;
     for (size_t i = 0; i < written->pool_count; i++) {
-        built = built && (found[i].count == 0 || take_members(&next, &next.config->pools[i], &found[i]));
+        built = built &&
+                (found[i].count == 0 || take_members(&next, &next.config->pools[i], &found[i]));
         arena_absorb(next.memory, &found[i].memory);
-        found[i] = (membership){0};
+        membership_deinit(&found[i]);
     }
     if (built)
         return next.config;

@@ -3,6 +3,7 @@
  * derived from the written one, with what it has found in their place. */
 #pragma once
 
+#include "base/table.h"
 #include "config/arena.h"
 #include "config/config.h"
 
@@ -11,6 +12,7 @@ typedef struct membership {
     node_config *nodes;
     size_t count;
     uint16_t *slot_owners; /* of a cluster: PLACEMENT_SLOTS of them */
+    table by_name;         /* of indexes */
     arena memory;
 } membership;
 
@@ -30,3 +32,6 @@ const config *config_derive(const config *written, membership *found, error *err
 
 /* Whether a pool's nodes are only known once the daemon has asked. */
 bool config_discovers(const pool_config *settings);
+
+/* "DNS" or "the cluster", if only that can tell which node has a key; NULL if the file does. */
+const char *config_placer(const pool_config *settings);

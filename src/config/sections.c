@@ -1,5 +1,6 @@
 /* Turns a file's sections into the [proxy] settings and the pools. */
 #include "config/draft.h"
+#include "config/membership.h"
 #include "config/names.h"
 #include "config/syntax.h"
 #include "config/tables.h"
@@ -114,7 +115,7 @@ static bool build_placement(draft *self, pool_config *pool, const section *setti
 
 static void warn_of_pool(draft *self, const pool_config *pool, const section *settings)
 {
-    if (pool->copies > pool->node_count)
+    if (pool->copies > pool->node_count && !config_placer(pool))
         draft_warn(self, section_line(settings, "copies"), "the pool has fewer nodes than copies");
     int line = section_line(settings, "max_value_size");
     if (line && pool->max_value_size > pool->max_input_buffer)

@@ -38,6 +38,12 @@ static bool check_cluster(draft *self, pool_config *settings, const section *lin
     return true;
 }
 
+static bool depends_on_order(const placement_spec *spec)
+{
+    return strcmp(spec->distribution, "modulo") == 0 || placement_takes(spec, "id") ||
+           (strcmp(spec->distribution, "jump") == 0 && spec->shards == 0);
+}
+
 static bool check_node(draft *self, const pool_config *settings, const node_config *each)
 {
     const char *problem = NULL;
@@ -51,6 +57,11 @@ static bool check_node(draft *self, const pool_config *settings, const node_conf
         problem = "a Sentinel service needs sentinels to ask; add 'sentinel = HOST:PORT'";
     else if (each->through_sentinel && config_fails_over(settings))
         problem = "Sentinel replaces a failed node itself, so copies and ejection do not apply";
+    if (!problem && each->expands && depends_on_order(&settings->spec))
+        draft_warn(self, each->line,
+                   "%s goes by the order of the nodes, so a change in DNS can move most keys; "
+                   "ring or rendezvous would move only those that must",
+                   settings->spec.distribution);
     return !problem || draft_fail(self, each->line, "%s", problem);
 }
 

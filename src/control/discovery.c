@@ -10,56 +10,54 @@ static const scout_kind *kind_for(const pool_config *settings)
     return NULL;
 }
 
-/* Until a reload is settled, a pool may have one scout of each kind. */
-static table_entry *entry_for(discovery *self, const char *pool_name, const scout_kind *kind,
-                              bool add)
-{
-    buffer key = {0};
-    buffer_printf(&key, "%c%s", kind == &CLUSTER_SCOUT ? 'c' : 's', pool_name);
-    table_entry *entry = (add ? table_put(&self->scouts, buffer_bytes(&key))
-                              : table_find(&self->scouts, buffer_bytes(&key)));
-    buffer_deinit(&key);
-    return entry;
-}
-
+/* Until a reload is settled, a pool may have two: one that fails must leave the first as it was. */
 static scout *scout_for(discovery *self, const pool_config *settings)
 {
     const scout_kind *kind = kind_for(settings);
-    if (!kind)
-        return NULL;
-    table_entry *entry = entry_for(self, settings->name, kind, true);
-    if (!entry->value)
-        entry->value = scout_create(kind, self->loop, self->names, self->news);
-    return entry->value;
+    LIST_EACH (at, &self->scouts) {
+        scout *each = CONTAINER_OF(at, scout, listed);
+        if (each->kind == kind && strcmp(each->settings->name, settings->name) == 0 &&
+            (each->settings == settings || !kind->suits || kind->suits(each, settings)))
+            return each;
+    }
+    return NULL;
 }
 
-static void destroy_scout(void *value)
+void discovery_init(discovery *self, io_loop *loop, resolver *names, task *news)
 {
-    scout_destroy(value);
+    *self = (discovery){.loop = loop, .names = names, .news = news};
+    list_init(&self->scouts);
+}
+
+static void drop_scouts(discovery *self, const config *kept)
+{
+    LIST_EACH (at, &self->scouts) {
+        scout *each = CONTAINER_OF(at, scout, listed);
+        if (each->source != kept)
+            scout_destroy(each);
+    }
 }
 
 void discovery_deinit(discovery *self)
 {
-    table_deinit(&self->scouts, destroy_scout);
+    drop_scouts(self, NULL);
 }
 
 void discovery_follow(discovery *self, const config *written, bool only)
 {
     for (const pool_config *each = written->pools; each < written->pools + written->pool_count;
          each++) {
+        if (!kind_for(each))
+            continue;
         scout *follower = scout_for(self, each);
-        if (follower)
-            scout_configure(follower, written, each);
-    }
-    for (table_entry *entry = only ? table_next(&self->scouts, NULL) : NULL, *next; entry;
-         entry = next) {
-        next = table_next(&self->scouts, entry);
-        scout *follower = entry->value;
-        if (follower->source != written) {
-            table_remove(&self->scouts, entry->key);
-            scout_destroy(follower);
+        if (!follower) {
+            follower = scout_create(kind_for(each), self->loop, self->names, self->news);
+            list_push(&self->scouts, &follower->listed);
         }
+        scout_configure(follower, written, each);
     }
+    if (only)
+        drop_scouts(self, written);
 }
 
 bool discovery_is_ready(discovery *self, const config *written)
@@ -80,11 +78,10 @@ bool discovery_is_ready(discovery *self, const config *written)
 
 void discovery_hurry(discovery *self, const char *pool_name)
 {
-    const scout_kind *kinds[] = {&CLUSTER_SCOUT, &SENTINEL_SCOUT};
-    for (size_t i = 0; self->scouts.count > 0 && i < COUNT_OF(kinds); i++) {
-        table_entry *entry = entry_for(self, pool_name, kinds[i], false);
-        if (entry)
-            scout_hurry(entry->value);
+    LIST_EACH (at, &self->scouts) {
+        scout *each = CONTAINER_OF(at, scout, listed);
+        if (strcmp(each->settings->name, pool_name) == 0)
+            scout_hurry(each);
     }
 }
 
@@ -93,8 +90,9 @@ void discovery_hurry(discovery *self, const char *pool_name)
 static void add_expanded(membership *out, const node_config *written, const address *place)
 {
     buffer name = {0};
-    buffer_printf(&name, "%s%s%s", written->named ? written->name : "", written->named ? "@" : "",
-                  place->text);
+    if (written->named)
+        buffer_printf(&name, "%s@", written->name);
+    buffer_printf(&name, "%s", place->text);
     buffer_append(&name, (bytes){"", 1});
     node_config model = *written;
     model.name = buffer_bytes(&name).data;

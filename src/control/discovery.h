@@ -4,14 +4,15 @@
 
 #include "control/scout.h"
 
-/* Set the first three; the rest starts out zeroed. */
 typedef struct discovery {
     io_loop *loop;
     resolver *names;
-    task *news; /* deferred when a scout may have learned something */
-    table scouts; /* by pool and kind */
+    task *news;
+    list scouts;
 } discovery;
 
+/* `news` is deferred when a scout may have learned something. */
+void discovery_init(discovery *self, io_loop *loop, resolver *names, task *news);
 void discovery_deinit(discovery *self);
 
 /* Has the sources that `written` names followed. With `only`, all others are dropped. */

@@ -1,5 +1,6 @@
 #include "control/movement.h"
 
+#include "config/membership.h"
 #include "placement/survey.h"
 
 static void warn_of_pool(const pool_config *running, const pool_config *next)
@@ -19,7 +20,7 @@ void movement_warn(const config *running, const config *next)
 {
     for (size_t i = 0; i < next->pool_count; i++) {
         const pool_config *earlier = config_find_pool(running, next->pools[i].name);
-        if (earlier)
+        if (earlier && !config_placer(earlier) && !config_placer(&next->pools[i]))
             warn_of_pool(earlier, &next->pools[i]);
     }
 }

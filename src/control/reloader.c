@@ -406,7 +406,7 @@ reloader *reloader_create(io_loop *loop, worker_group *workers, const config *fi
         (stewardship){loop,           self->names, workers, state_dir_choose(first),
                       &self->publish, doubt_nodes, self,    &self->news};
     self->discovered.run = on_discovered;
-    self->discovery = (discovery){.loop = loop, .names = self->names, .news = &self->discovered};
+    discovery_init(&self->discovery, loop, self->names, &self->discovered);
     uv_timer_init(&loop->uv, &self->retry);
     list_init(&self->wishes);
     list_init(&self->later_wishes);

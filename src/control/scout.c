@@ -7,20 +7,39 @@ enum {
     SHORTEST_INTERVAL_MS = 20,
 };
 
-static void on_timer(uv_timer_t *timer)
+static void on_tick(uv_timer_t *timer);
+
+static void await_tick(scout *self)
+{
+    uint64_t left = self->asked_at + self->settings->refresh_interval - loop_now(self->loop);
+    uv_timer_start(&self->timer, on_tick, left < HURRIED_INTERVAL_MS ? left : HURRIED_INTERVAL_MS,
+                   0);
+}
+
+static void ask(uv_timer_t *timer)
 {
     scout *self = CONTAINER_OF(timer, scout, timer);
     self->asked_at = loop_now(self->loop);
-    bool hurried = self->kind->ask(self) || self->asked_at < self->hurry_until;
-    uint64_t interval = self->settings->refresh_interval;
-    uv_timer_start(timer, on_timer,
-                   hurried && interval > HURRIED_INTERVAL_MS ? HURRIED_INTERVAL_MS : interval, 0);
+    self->kind->ask(self);
+    await_tick(self);
+}
+
+/* Ticks are frequent, since any answer may leave the scout unsettled. */
+static void on_tick(uv_timer_t *timer)
+{
+    scout *self = CONTAINER_OF(timer, scout, timer);
+    uint64_t now = loop_now(self->loop);
+    if (now >= self->asked_at + self->settings->refresh_interval || now < self->hurry_until ||
+        self->kind->is_unsettled(self))
+        ask(timer);
+    else
+        await_tick(self);
 }
 
 static void ask_soon(scout *self)
 {
     uint64_t since = loop_now(self->loop) - self->asked_at;
-    uv_timer_start(&self->timer, on_timer,
+    uv_timer_start(&self->timer, ask,
                    since < SHORTEST_INTERVAL_MS ? SHORTEST_INTERVAL_MS - since : 0, 0);
 }
 
@@ -32,6 +51,12 @@ void scout_hurry(scout *self)
     if (now >= self->hurry_until)
         ask_soon(self);
     self->hurry_until = now + HURRY_LASTS_MS;
+}
+
+void scout_announce(scout *self)
+{
+    if (!self->closing)
+        loop_defer(self->loop, self->news);
 }
 
 void scout_configure(scout *self, const config *source, const pool_config *settings)
@@ -62,6 +87,7 @@ static void on_closed(uv_handle_t *handle)
 void scout_destroy(scout *self)
 {
     self->closing = true;
+    list_remove(&self->listed);
     panel_deinit(&self->panel);
     self->kind->deinit(self);
     config_release(self->source);

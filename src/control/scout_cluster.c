@@ -1,5 +1,5 @@
-/* Follows a Redis Cluster through CLUSTER NODES, which unlike CLUSTER SLOTS also lists the primaries
- * that have no slot yet, and are about to be given keys. */
+/* Follows a Redis Cluster through CLUSTER NODES, which unlike CLUSTER SLOTS also lists the
+ * primaries that have no slot yet, and are about to be given keys. */
 #include "control/scout.h"
 
 #include "control/conversation.h"
@@ -7,19 +7,21 @@
 
 enum {
     SEEDS_ASKED_AT_FIRST = 3,
-    /* A node may lag behind the others. One that goes on giving older epochs is of a new cluster. */
-    OLDER_MAP_PATIENCE_MS = 5000,
+    /* A node may lag behind the others, or have gone to another cluster. But if no node agrees with
+     * the map for this long, the cluster has been set up anew, and a seed is believed. */
+    DISAGREEMENT_PATIENCE_MS = 5000,
 };
 
 typedef struct cluster_scout {
     scout base;
-    membership map; /* empty until a node has answered */
+    membership map;    /* empty until a node has answered */
     address *contacts; /* every node in it, replicas too */
     size_t contact_count;
-    uint64_t epoch, older_since;
+    table ids; /* of every node in it */
+    uint64_t epoch, doubted_since;
     bool has_failing_owner;
 
-    table seeds;
+    table seeds; /* one that has failed has a value */
     size_t turn;
     size_t failures; /* in a row */
 } cluster_scout;
@@ -39,7 +41,8 @@ typedef struct reading {
 
 static bool place_of(const reading *self, const cluster_line *line, address *out)
 {
-    bytes host = line->place.host.size || !line->is_myself ? line->place.host : bytes_of(self->asked->host);
+    bytes host =
+        line->place.host.size || !line->is_myself ? line->place.host : bytes_of(self->asked->host);
     return !line->unusable && address_from_parts(out, host, line->place.port);
 }
 
@@ -54,20 +57,22 @@ static int compare_lines(const void *first, const void *second)
 }
 
 /* Returns how many slots the primary has. */
-static size_t add_primary(const cluster_scout *self, const reading *answer, const cluster_line *line,
-                          membership *map)
+static size_t add_primary(const cluster_scout *self, const reading *answer,
+                          const cluster_line *line, membership *map)
 {
     uint16_t first;
     uint16_t last;
     node_config model = {.line = self->base.settings->line, .placed.weight = 1};
-    bool has_slots = cluster_next_range(&(bytes){line->slots.data, line->slots.size}, &first, &last);
+    bool has_slots =
+        cluster_next_range(&(bytes){line->slots.data, line->slots.size}, &first, &last);
     if (!place_of(answer, line, &model.address) || (line->failing && !has_slots))
         return 0;
     printable host_name = bytes_printable(line->host_name);
     model.name = model.address.text;
     model.origin = host_name.text;
     node_config *added = membership_add(map, &model);
-    for (const cluster_line *other = answer->lines; other < answer->lines + answer->count; other++) {
+    for (const cluster_line *other = answer->lines; other < answer->lines + answer->count;
+         other++) {
         address place;
         if (self->base.settings->replica_reads && bytes_equal(other->primary_id, line->id) &&
             !other->failing && place_of(answer, other, &place))
@@ -82,20 +87,38 @@ static size_t add_primary(const cluster_scout *self, const reading *answer, cons
 
 static void take_contacts(cluster_scout *self, const reading *answer)
 {
+    /* Many proxies should not all ask the same node. */
+    if (self->ids.count == 0)
+        self->turn = uv_hrtime() / 1000 % answer->count;
+    table_deinit(&self->ids, NULL);
+    for (size_t i = 0; i < answer->count; i++)
+        table_put(&self->ids, answer->lines[i].id);
     self->contacts = memory_resize(self->contacts, answer->count, sizeof *self->contacts);
     self->contact_count = 0;
     for (const cluster_line *line = answer->lines; line < answer->lines + answer->count; line++)
-        self->contact_count += !line->failing && place_of(answer, line, &self->contacts[self->contact_count]);
+        self->contact_count +=
+            !line->failing && place_of(answer, line, &self->contacts[self->contact_count]);
 }
 
-static bool is_current(cluster_scout *self, uint64_t epoch)
+/* A node keeps its id when it is taken out of one cluster and added to another. */
+static bool is_same_cluster(const cluster_scout *self, const reading *answer)
+{
+    bool alone = self->ids.count == 1 || answer->count == 1;
+    for (const cluster_line *line = answer->lines; line < answer->lines + answer->count; line++)
+        if ((alone || !line->is_myself) && table_find(&self->ids, line->id))
+            return true;
+    return self->ids.count == 0;
+}
+
+static bool is_believed(cluster_scout *self, const reading *answer, uint64_t epoch)
 {
     uint64_t now = loop_now(self->base.loop);
-    if (epoch >= self->epoch)
+    if (epoch >= self->epoch && is_same_cluster(self, answer))
         return true;
     self->turn++;
-    self->older_since = self->older_since ? self->older_since : now;
-    return now - self->older_since >= OLDER_MAP_PATIENCE_MS;
+    self->doubted_since = self->doubted_since ? self->doubted_since : now;
+    return now - self->doubted_since >= DISAGREEMENT_PATIENCE_MS &&
+           table_find(&self->seeds, bytes_of(answer->asked->text));
 }
 
 /* Returns false if the node knows of no slot, as after it was taken out of the cluster. */
@@ -113,13 +136,15 @@ static bool take_answer(cluster_scout *self, reading *answer)
         has_failing_owner |= owned > 0 && line->failing;
         epoch = owned > 0 && line->epoch > epoch ? line->epoch : epoch;
     }
-    if (slot_count > 0 && is_current(self, epoch)) {
+    if (slot_count > 0 && is_believed(self, answer, epoch)) {
         membership previous = self->map;
         self->map = map;
         map = previous;
         self->epoch = epoch;
-        self->older_since = 0;
+        self->doubted_since = 0;
         self->has_failing_owner = has_failing_owner;
+        /* It may be this node that is cut off, and it would never hear of the election. */
+        self->turn += has_failing_owner;
         take_contacts(self, answer);
     }
     membership_deinit(&map);
@@ -128,6 +153,9 @@ static bool take_answer(cluster_scout *self, reading *answer)
 
 static void note_failure(cluster_scout *self, const address *asked, const char *cause)
 {
+    table_entry *seed = table_find(&self->seeds, bytes_of(asked->text));
+    if (seed)
+        seed->value = seed;
     self->turn++;
     if (++self->failures == self->seeds.count + self->contact_count)
         log_warning("pool %s: no node describes the cluster; %s: %s", self->base.settings->name,
@@ -153,9 +181,10 @@ static void on_nodes(void *context, const redisReply *reply, bool link_failed)
             self->failures = 0;
         else
             note_failure(self, &asked->asked,
-                         reply->type == REDIS_REPLY_ERROR ? bytes_printable(conversation_text(reply)).text
-                                                          : "it knows of no slot");
-        loop_defer(self->base.loop, self->base.news);
+                         reply->type == REDIS_REPLY_ERROR
+                             ? bytes_printable(conversation_text(reply)).text
+                             : "it knows of no slot");
+        scout_announce(&self->base);
     }
     free(answer.lines);
     free(asked);
@@ -184,7 +213,7 @@ static bool ask_one(cluster_scout *self, const address *server)
     return true;
 }
 
-static bool ask(scout *base)
+static void ask(scout *base)
 {
     cluster_scout *self = (cluster_scout *)base;
     size_t candidates = self->contact_count + base->settings->node_count;
@@ -195,31 +224,37 @@ static bool ask(scout *base)
     }
     if (loop_now(base->loop) >= base->hurry_until && self->failures == 0 && self->map.count)
         panel_forget_unused(&base->panel);
-    return self->map.count == 0 || self->failures > 0 || self->has_failing_owner || self->older_since;
+}
+
+static bool is_unsettled(const scout *base)
+{
+    const cluster_scout *self = (const cluster_scout *)base;
+    return self->map.count == 0 || self->failures > 0 || self->has_failing_owner ||
+           self->doubted_since;
 }
 
 /* The rest */
 
-static void forget_map(cluster_scout *self)
+/* Seeds that have nothing to do with the earlier ones are taken to be of another cluster. */
+static bool suits(const scout *base, const pool_config *settings)
 {
-    membership_deinit(&self->map);
-    self->contact_count = self->failures = 0;
-    self->epoch = self->older_since = 0;
+    const cluster_scout *self = (const cluster_scout *)base;
+    for (const node_config *seed = settings->nodes; seed < settings->nodes + settings->node_count;
+         seed++) {
+        if (table_find(&self->seeds, bytes_of(seed->address.text)))
+            return true;
+        for (size_t i = 0; i < self->contact_count; i++)
+            if (address_equal(&self->contacts[i], &seed->address))
+                return true;
+    }
+    return false;
 }
 
-/* Seeds that have nothing to do with the earlier ones are taken to be of another cluster. */
 static void configure(scout *base)
 {
     cluster_scout *self = (cluster_scout *)base;
     const pool_config *settings = base->settings;
     panel_configure(&base->panel, base->loop, base->names, base->source, settings);
-    for (size_t i = 0; i < self->contact_count; i++)
-        table_put(&self->seeds, bytes_of(self->contacts[i].text));
-    bool related = false;
-    for (size_t i = 0; i < settings->node_count; i++)
-        related |= table_find(&self->seeds, bytes_of(settings->nodes[i].address.text)) != NULL;
-    if (!related)
-        forget_map(self);
     table_deinit(&self->seeds, NULL);
     for (size_t i = 0; i < settings->node_count; i++)
         table_put(&self->seeds, bytes_of(settings->nodes[i].address.text));
@@ -228,7 +263,10 @@ static void configure(scout *base)
 static bool is_ready(const scout *base)
 {
     const cluster_scout *self = (const cluster_scout *)base;
-    return self->map.count > 0 || self->failures >= self->seeds.count;
+    TABLE_EACH (entry, &self->seeds)
+        if (!entry->value)
+            return self->map.count > 0;
+    return true;
 }
 
 /* All seeds together stand for the whole cluster. */
@@ -248,9 +286,11 @@ static void report(const scout *base, const node_config *written, membership *ou
 static void deinit(scout *base)
 {
     cluster_scout *self = (cluster_scout *)base;
-    forget_map(self);
+    membership_deinit(&self->map);
+    table_deinit(&self->ids, NULL);
     table_deinit(&self->seeds, NULL);
     free(self->contacts);
 }
 
-const scout_kind CLUSTER_SCOUT = {sizeof(cluster_scout), configure, ask, is_ready, report, deinit};
+const scout_kind CLUSTER_SCOUT = {sizeof(cluster_scout), suits,    configure, ask,
+                                  is_unsettled,          is_ready, report,    deinit};

@@ -6,14 +6,21 @@
 #include "control/conversation.h"
 #include "protocol/resp.h"
 
+/* What one sentinel last said about one service. */
+typedef struct opinion {
+    bool names_primary;
+    address primary;
+    uint64_t epoch;
+} opinion;
+
 typedef struct service {
     bool known;
     address primary;
     uint64_t epoch;
     address *replicas;
     size_t replica_count;
-    size_t failures;   /* since the last answer */
-    size_t dissenters; /* answers in a row that name another primary, with no newer epoch */
+    table opinions; /* by the sentinel's address */
+    bool warned;
 } service;
 
 typedef struct sentinel_scout {
@@ -26,9 +33,10 @@ typedef struct sentinel_scout {
 typedef struct question {
     sentinel_scout *owner;
     table_entry *about;
+    address asked;
     size_t awaited;
     uint64_t epoch;
-    bool accepted;
+    bool accepted, brings_news;
 } question;
 
 static const char *field_of(const redisReply *pairs, const char *name)
@@ -50,8 +58,8 @@ static void end_reply(question *self)
 {
     if (--self->awaited > 0)
         return;
-    if (!self->owner->base.closing)
-        loop_defer(self->owner->base.loop, self->owner->base.news);
+    if (self->brings_news)
+        scout_announce(&self->owner->base);
     free(self);
 }
 
@@ -63,43 +71,92 @@ static void on_state(void *context, const redisReply *reply, bool link_failed)
     end_reply(self);
 }
 
-/* A sentinel that was cut off names an old primary with an old epoch. But if all of them keep
- * doing so, the service has been set up anew. */
-static bool is_believed(const question *self, service *known, const address *named)
+static const opinion *opinion_of(const service *known, const address *sentinel)
 {
-    if (!known->known || self->epoch > known->epoch ||
-        strcmp(named->text, known->primary.text) == 0)
+    return table_get(&known->opinions, bytes_of(sentinel->text));
+}
+
+static bool is_current(const opinion *said, const service *known)
+{
+    return said && said->names_primary && said->epoch == known->epoch &&
+           address_equal(&said->primary, &known->primary);
+}
+
+/* Of the sentinels that are configured now. */
+typedef struct ballot {
+    size_t heard;   /* have answered, or failed to */
+    size_t naming;  /* any primary */
+    size_t backing; /* the candidate */
+    size_t current;
+    size_t majority;
+} ballot;
+
+static ballot count_votes(const pool_config *settings, const service *known,
+                          const address *candidate)
+{
+    ballot votes = {.majority = settings->sentinel_count / 2 + 1};
+    for (size_t i = 0; i < settings->sentinel_count; i++) {
+        const opinion *said = opinion_of(known, &settings->sentinels[i]);
+        votes.heard += said != NULL;
+        if (!said || !said->names_primary)
+            continue;
+        votes.naming++;
+        votes.backing += address_equal(&said->primary, candidate);
+        votes.current += is_current(said, known);
+    }
+    return votes;
+}
+
+/* A sentinel that was cut off names an old primary with an old epoch. But if most of them do so,
+ * and none names ours, the service has been set up anew. */
+static bool is_believed(const question *self, const service *known, const address *named)
+{
+    if (!known->known || self->epoch > known->epoch)
         return true;
-    const pool_config *settings = self->owner->base.settings;
-    return self->owner->listening.count == settings->sentinel_count &&
-           ++known->dissenters >= 3 * settings->sentinel_count;
+    if (self->epoch == known->epoch && address_equal(named, &known->primary))
+        return true;
+    ballot votes = count_votes(self->owner->base.settings, known, named);
+    return votes.backing >= votes.majority && votes.current == 0;
+}
+
+static void warn_if_nobody_knows(const question *self, service *known, const redisReply *reply)
+{
+    const scout *base = &self->owner->base;
+    ballot votes = count_votes(base->settings, known, &known->primary);
+    if (known->warned || base->closing || votes.naming > 0 ||
+        votes.heard < base->settings->sentinel_count)
+        return;
+    known->warned = true;
+    log_warning("pool %s: no sentinel names the primary of '%s': %s", base->settings->name,
+                bytes_printable(self->about->key).text,
+                reply->str ? bytes_printable(conversation_text(reply)).text
+                           : "it is not a service that they know");
 }
 
 static void on_primary(void *context, const redisReply *reply, bool link_failed)
 {
     (void)link_failed;
     question *self = context;
-    const scout *base = &self->owner->base;
     service *known = self->about->value;
-    printable name = bytes_printable(self->about->key);
-    address named;
-    if (reply->type != REDIS_REPLY_ARRAY || reply->elements != 2 ||
-        !read_address(&named, reply->element[0]->str, reply->element[1]->str)) {
-        if (++known->failures == base->settings->sentinel_count && !base->closing)
-            log_warning("pool %s: no sentinel names the primary of '%s': %s", base->settings->name,
-                        name.text,
-                        reply->str ? bytes_printable(conversation_text(reply)).text
-                                   : "it is not a service that they know");
-    } else if (is_believed(self, known, &named)) {
-        bool changed = !known->known || strcmp(named.text, known->primary.text) != 0;
-        if (changed)
-            log_info("pool %s: the primary of '%s' is %s", base->settings->name, name.text,
-                     named.text);
-        self->accepted = changed || self->epoch >= known->epoch;
-        known->epoch = self->accepted ? self->epoch : known->epoch;
-        known->primary = named;
-        known->known = true;
-        known->failures = known->dissenters = 0;
+    table_entry *entry = table_put(&known->opinions, bytes_of(self->asked.text));
+    self->brings_news = !entry->value;
+    opinion *said = entry->value = entry->value ? entry->value : NEW(opinion);
+    said->epoch = self->epoch;
+    said->names_primary =
+        reply->type == REDIS_REPLY_ARRAY && reply->elements == 2 &&
+        read_address(&said->primary, reply->element[0]->str, reply->element[1]->str);
+    self->accepted = said->names_primary && is_believed(self, known, &said->primary);
+    if (!said->names_primary)
+        warn_if_nobody_knows(self, known, reply);
+    if (self->accepted && (!known->known || !address_equal(&said->primary, &known->primary))) {
+        log_info("pool %s: the primary of '%s' is %s", self->owner->base.settings->name,
+                 bytes_printable(self->about->key).text, said->primary.text);
+        known->primary = said->primary;
+        known->known = self->brings_news = true;
+    }
+    if (self->accepted) {
+        known->epoch = self->epoch;
+        known->warned = false;
     }
     end_reply(self);
 }
@@ -109,22 +166,38 @@ static int compare_addresses(const void *a, const void *b)
     return strcmp(((const address *)a)->text, ((const address *)b)->text);
 }
 
+/* Sentinels differ over replicas for seconds at a time, so only the first that is current counts.
+ */
+static bool speaks_for_replicas(const question *self, const service *known)
+{
+    const pool_config *settings = self->owner->base.settings;
+    for (size_t i = 0; i < settings->sentinel_count; i++)
+        if (is_current(opinion_of(known, &settings->sentinels[i]), known))
+            return address_equal(&settings->sentinels[i], &self->asked);
+    return false;
+}
+
 static void on_replicas(void *context, const redisReply *reply, bool link_failed)
 {
     (void)link_failed;
     question *self = context;
     service *known = self->about->value;
-    if (self->accepted && reply->type == REDIS_REPLY_ARRAY) {
-        known->replicas = memory_resize(known->replicas, reply->elements, sizeof(address));
-        known->replica_count = 0;
+    if (self->accepted && reply->type == REDIS_REPLY_ARRAY && speaks_for_replicas(self, known)) {
+        address *found = NEW_ARRAY(address, reply->elements);
+        size_t count = 0;
         for (size_t i = 0; i < reply->elements; i++) {
             const redisReply *each = reply->element[i];
-            known->replica_count += strcmp(field_of(each, "flags"), "slave") == 0 &&
-                                    strcmp(field_of(each, "master-link-status"), "ok") == 0 &&
-                                    read_address(&known->replicas[known->replica_count],
-                                                 field_of(each, "ip"), field_of(each, "port"));
+            count += strcmp(field_of(each, "flags"), "slave") == 0 &&
+                     strcmp(field_of(each, "master-link-status"), "ok") == 0 &&
+                     read_address(&found[count], field_of(each, "ip"), field_of(each, "port"));
         }
-        qsort(known->replicas, known->replica_count, sizeof(address), compare_addresses);
+        qsort(found, count, sizeof *found, compare_addresses);
+        self->brings_news |= count != known->replica_count;
+        for (size_t i = 0; i < count && !self->brings_news; i++)
+            self->brings_news = compare_addresses(&found[i], &known->replicas[i]) != 0;
+        free(known->replicas);
+        known->replicas = found;
+        known->replica_count = count;
     }
     end_reply(self);
 }
@@ -135,8 +208,10 @@ static void ask_about(sentinel_scout *self, node_link *link, const char *name)
 {
     bool wants_replicas = self->base.settings->replica_reads;
     question *asked = NEW(question);
-    *asked =
-        (question){self, table_find(&self->services, bytes_of(name)), 2 + wants_replicas, 0, false};
+    *asked = (question){.owner = self,
+                        .about = table_find(&self->services, bytes_of(name)),
+                        .asked = link->node->address,
+                        .awaited = 2 + wants_replicas};
     conversation_ask(link, on_state, asked, "SENTINEL MASTER %s", name);
     conversation_ask(link, on_primary, asked, "SENTINEL GET-MASTER-ADDR-BY-NAME %s", name);
     if (wants_replicas)
@@ -169,8 +244,7 @@ static void listen_to(sentinel_scout *self, node *sentinel)
     node_link *link = entry->value =
         node_borrow_link(sentinel, (link_mode){.bare = true},
                          (link_borrower){on_subscription_lost, on_announcement, self});
-    /* The second comes from the sentinel that leads the failover, which announces the switch last.
-     */
+    /* The second comes from the sentinel that leads the failover, which is the last to switch. */
     static const char *const channels[] = {"+switch-master", "+promoted-slave"};
     for (size_t i = 0; i < COUNT_OF(channels); i++) {
         RESP_COMMAND(link_output(link), BYTES("SUBSCRIBE"), bytes_of(channels[i]));
@@ -180,22 +254,24 @@ static void listen_to(sentinel_scout *self, node *sentinel)
 
 /* The rest */
 
+/* The first to answer may be the one that has missed a failover. */
 static bool is_ready(const scout *base)
 {
     const pool_config *settings = base->settings;
     for (const node_config *each = settings->nodes; each < settings->nodes + settings->node_count;
          each++) {
+        if (!each->through_sentinel)
+            continue;
         const service *known =
-            each->through_sentinel
-                ? table_get(&((const sentinel_scout *)base)->services, bytes_of(each->address.host))
-                : NULL;
-        if (known && !known->known && known->failures < settings->sentinel_count)
+            table_get(&((const sentinel_scout *)base)->services, bytes_of(each->address.host));
+        ballot votes = count_votes(settings, known, &known->primary);
+        if (votes.naming < votes.majority && votes.heard < settings->sentinel_count)
             return false;
     }
     return true;
 }
 
-static bool ask(scout *base)
+static void ask(scout *base)
 {
     sentinel_scout *self = (sentinel_scout *)base;
     const pool_config *settings = base->settings;
@@ -204,14 +280,17 @@ static bool ask(scout *base)
         node_link *link = sentinel ? node_shared_link(sentinel, (link_mode){0}) : NULL;
         if (!link || link->owed > 0)
             continue;
-        if (link->state == LINK_READY)
-            listen_to(self, sentinel);
+        listen_to(self, sentinel);
         for (size_t i = 0; i < settings->node_count; i++)
             if (settings->nodes[i].through_sentinel)
                 ask_about(self, link, settings->nodes[i].address.host);
     }
     panel_forget_unused(&base->panel);
-    return !is_ready(base) || self->listening.count == 0;
+}
+
+static bool is_unsettled(const scout *base)
+{
+    return !is_ready(base) || ((const sentinel_scout *)base)->listening.count == 0;
 }
 
 static void configure(scout *base)
@@ -245,6 +324,7 @@ static void report(const scout *base, const node_config *written, membership *ou
 
 static void destroy_service(void *value)
 {
+    table_deinit(&((service *)value)->opinions, free);
     free(((service *)value)->replicas);
     free(value);
 }
@@ -256,5 +336,5 @@ static void deinit(scout *base)
     table_deinit(&self->listening, NULL);
 }
 
-const scout_kind SENTINEL_SCOUT = {
-    sizeof(sentinel_scout), configure, ask, is_ready, report, deinit};
+const scout_kind SENTINEL_SCOUT = {sizeof(sentinel_scout), NULL,     configure, ask,
+                                   is_unsettled,           is_ready, report,    deinit};

@@ -86,8 +86,17 @@ static json_t *describe_slow_log(const slow_log *found)
     return out;
 }
 
+static json_t *describe_replicas(const node_config *listed)
+{
+    json_t *out = json_array();
+    for (size_t i = 0; listed && i < listed->replica_count; i++)
+        json_array_append_new(out, text(listed->replicas[i].text));
+    return out;
+}
+
+/* `listed` is NULL for a node that is leaving. */
 static json_t *describe_node(const steward *owner, const warden *subject, pool_snapshot *seen,
-                             uint64_t weight, double share)
+                             const node_config *listed, double share)
 {
     const node_snapshot *found = snapshot_node(seen, subject->member->name);
     condition now = condition_as_found(diagnose(owner, subject), owner->settings,
@@ -96,7 +105,8 @@ static json_t *describe_node(const steward *owner, const warden *subject, pool_s
     put(out, "name", text(subject->member->name));
     put(out, "address", text(subject->node->address.text));
     put(out, "server", subject->server ? count(subject->server) : json_null());
-    put(out, "weight", count(weight));
+    put(out, "replicas", describe_replicas(listed));
+    put(out, "weight", count(listed ? listed->placed.weight : 0));
     put(out, "share", json_real(share));
     put(out, "state", text(NODE_STATE_NAMES[now.state]));
     put(out, "cause", readable_json_or_null(now.cause));
@@ -112,12 +122,12 @@ static json_t *describe_nodes(steward *owner, pool_snapshot *seen)
     json_t *out = json_array();
     for (size_t i = 0; i < owner->settings->node_count; i++) {
         const node_config *listed = &owner->settings->nodes[i];
-        json_array_append_new(out, describe_node(owner, steward_find(owner, listed->name), seen,
-                                                 listed->placed.weight, by_node[i]));
+        json_array_append_new(
+            out, describe_node(owner, steward_find(owner, listed->name), seen, listed, by_node[i]));
     }
     WARDEN_EACH (each, owner)
         if (each->standing.leaving)
-            json_array_append_new(out, describe_node(owner, each, seen, 0, 0));
+            json_array_append_new(out, describe_node(owner, each, seen, NULL, 0));
     return out;
 }
 
@@ -177,8 +187,9 @@ static json_t *describe_pool(steward *owner, pool_snapshot *seen)
     put(out, "name", text(settings->name));
     put(out, "backend", text(config_backend_name(settings)));
     put(out, "listen", listeners);
-    put(out, "distribution", text(settings->spec.distribution));
-    put(out, "hash", text(settings->spec.hash));
+    bool has_slots = settings->backend == BACKEND_CLUSTER;
+    put(out, "distribution", text(has_slots ? "slots" : settings->spec.distribution));
+    put(out, "hash", text(has_slots ? "crc16" : settings->spec.hash));
     put(out, "copies", count(settings->copies));
     put(out, "ring_fingerprint",
         json_sprintf("%016" PRIx64, placement_fingerprint(settings->placement)));
