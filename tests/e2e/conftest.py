@@ -10,6 +10,8 @@ pytest.register_assert_rewrite("harness")
 from harness import Memcached, MockNode, Pool, Proxy, Redis, free_address  # noqa: E402
 from harness.certificates import Authority  # noqa: E402
 from harness.fleet import Fleet  # noqa: E402
+from harness.cluster import Cluster  # noqa: E402
+from harness.hosts import Hosts, build_resolver  # noqa: E402
 from harness.ports import release_ports  # noqa: E402
 from harness.relay import Relay  # noqa: E402
 from harness.resizing import Rig  # noqa: E402
@@ -78,6 +80,39 @@ def start_memcached(cleanup, new_directory):
         server.start()
         return server
     return start
+
+
+@pytest.fixture(scope="session")
+def shared_cluster(tmp_path_factory):
+    with contextlib.closing(Cluster(tmp_path_factory.mktemp("cluster"))) as cluster:
+        cluster.start(primaries=3, replicas=1)
+        yield cluster
+
+
+@pytest.fixture
+def cluster(shared_cluster):
+    """An empty cluster of three primaries, one with a replica. Slots and roles may be changed."""
+    yield shared_cluster
+    shared_cluster.tidy()
+
+
+@pytest.fixture
+def start_cluster_proxy(start_proxy):
+    """Only what the proxy meets makes it ask for the map again, unless a test says otherwise."""
+    def start(cluster, **settings):
+        return start_proxy({"seed": cluster.servers[0]}, backend="redis-cluster",
+                           **{"refresh_interval": "1h", **settings})
+    return start
+
+
+@pytest.fixture(scope="session")
+def resolver(tmp_path_factory):
+    return build_resolver(tmp_path_factory.mktemp("resolver"))
+
+
+@pytest.fixture
+def hosts(resolver, new_directory):
+    return Hosts(resolver, new_directory())
 
 
 @pytest.fixture

@@ -178,3 +178,23 @@ def test_output_that_cannot_be_written_is_a_failure(run):
     with open("/dev/full", "wb") as full:
         result = run("locate", "-c", RING, stdin=KEYS, stdout=full, status=1)
     assert b"cannot write the output: No space left" in result.stderr
+
+
+@pytest.mark.parametrize("lines, source", [
+    ("backend = redis-cluster\nnode = 127.0.0.1:7001\nnode = 127.0.0.1:7002\n", "the cluster"),
+    ("copies = 2\nnode = cache.test:7001 expand=on\n", "DNS")])
+def test_nodes_that_only_the_daemon_can_find_are_not_guessed_at(run, ini, lines, source):
+    path = ini("[pool found]\nlisten = 127.0.0.1:7380\n" + lines + ONE_NODE.replace("7001", "7003"))
+    assert run("check", "-c", path).stderr == b""
+    for command in ["locate", "-c", path, "--pool=found", "k"], ["plan", path]:
+        result = run(*command, status=1)
+        assert f"{path}:1: pool 'found' takes its nodes from {source}" in result.stderr.decode()
+        assert result.stdout == b""
+    assert run("locate", "-c", path, "--pool=main", "k").stdout == b"k\tonly\n"
+
+
+def test_sentinel_services_are_placed_by_name_with_no_sentinel_running(run, ini):
+    path = ini("[pool main]\nnode = a 127.0.0.1:7001\nnode = b 127.0.0.1:7002\n")
+    expected = run("locate", "-c", path, stdin=KEYS).stdout
+    ini(f"[pool main]\nsentinel = {free_address()}\nnode = a sentinel:x\nnode = b sentinel:y\n")
+    assert run("locate", "-c", path, stdin=KEYS).stdout == expected

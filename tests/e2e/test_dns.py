@@ -5,19 +5,8 @@ import subprocess
 import pytest
 
 from harness import Address, free_address, is_node_error, wait_until
-from harness.hosts import Hosts, build_resolver
 
 pytestmark = pytest.mark.threads
-
-
-@pytest.fixture(scope="session")
-def resolver(tmp_path_factory):
-    return build_resolver(tmp_path_factory.mktemp("resolver"))
-
-
-@pytest.fixture
-def hosts(resolver, new_directory):
-    return Hosts(resolver, new_directory())
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import contextlib
 import os
 import subprocess
 from pathlib import Path
-from typing import Iterator
+from typing import ContextManager, Iterator, Sequence
 
 from .proxy import Proxy
 
@@ -30,11 +30,24 @@ class Hosts:
         self._draft.write_text(" ".join(addresses))
         self._draft.replace(self._directory / name)
 
-    @contextlib.contextmanager
-    def stalled_look_up(self, name: str, answer: str) -> Iterator[None]:
+    def stalled_look_up(self, name: str, answer: str) -> ContextManager[None]:
         """Waits for the next look-up of `name`, and keeps it hanging until the block ends."""
-        os.mkfifo(self._draft)
-        with self._draft.replace(self._directory / name).open("w") as waiting:
-            self.point(name, answer)
+        return self.answers_in_turn(name, [], then=answer)
+
+    @contextlib.contextmanager
+    def answers_in_turn(self, name: str, answers: Sequence[str], then: str) -> Iterator[None]:
+        """Gives each answer to one look-up. The block runs while the one after them hangs."""
+        def stall() -> Path:
+            os.mkfifo(self._draft)
+            return self._draft.replace(self._directory / name)
+
+        waiting = stall().open("w")
+        for answer in answers:
+            following = stall()
+            with waiting:
+                waiting.write(answer)
+            waiting = following.open("w")
+        with waiting:
+            self.point(name, then)
             yield
-            waiting.write(answer)
+            waiting.write(then)
