@@ -4,7 +4,6 @@
 #include "proxy/redis/copies.h"
 #include "proxy/redis/dispatch.h"
 #include "proxy/redis/keyed.h"
-#include "proxy/redis/scripting.h"
 #include "proxy/redis/state.h"
 #include "proxy/redis/transaction.h"
 #include "proxy/redis/watch.h"
@@ -15,7 +14,6 @@ typedef struct needs {
     reach extent;
     const char *refusal;
     bool in_transaction;
-    bool follows_earlier; /* it has to wait for the client's replies */
 } needs;
 
 static bool is_named(const call *self, const char *name)
@@ -64,11 +62,12 @@ static bool may_read_replica(const call *self)
            !is_named(self, "zscan");
 }
 
-/* These go straight to the nodes, and would overtake a command that is a job. */
-static bool acts_on_whole_nodes(const route *way)
+/* What goes straight to the nodes could overtake an earlier command that is a job. With copies, the
+ * gate has a command on all keys take its turn. */
+static bool may_overtake(const call *self, const needs *all)
 {
-    return way->extent > REACH_KEYS || way->handler == scripting_flush ||
-           way->handler == scripting_change_functions;
+    return self->pool->policy && (copies_may_overtake(self) ||
+                                  (self->pool->config->copies == 1 && all->extent > REACH_KEYS));
 }
 
 static void add_command(call *self, void *context)
@@ -81,10 +80,8 @@ static void add_command(call *self, void *context)
         copy_rule rule = copies_rule(self, all->in_transaction);
         all->refusal = rule.refusal ? rule.refusal : all->refusal;
         gate_intend(self->pool->gate, rule.intent, rule.follow);
-    } else if (self->pool->policy) {
-        if (all->in_transaction || !may_read_replica(self))
-            gate_intend(self->pool->gate, INTENT_WRITE, NULL);
-        all->follows_earlier |= acts_on_whole_nodes(way);
+    } else if (self->pool->policy && (all->in_transaction || !may_read_replica(self))) {
+        gate_intend(self->pool->gate, INTENT_WRITE, NULL);
     }
     if (is_named(self, "select"))
         read_database(self, self->args[1], &all->database);
@@ -149,8 +146,6 @@ static bool refuse(call *self, const char *code, const char *cause)
 
 bool gating_admit(call *self)
 {
-    if (self->pool->config->copies > 1 && copies_may_overtake(self) && call_await_replies(self))
-        return false;
     needs all = {.database = self->session->mode.database};
     gate_begin(self->pool->gate);
     all.in_transaction = is_named(self, "exec") && self->session->transaction;
@@ -160,7 +155,7 @@ bool gating_admit(call *self)
         add_command(self, &all);
     if (all.refusal)
         return refuse(self, "", all.refusal);
-    if (all.follows_earlier && call_await_replies(self))
+    if (may_overtake(self, &all) && call_await_replies(self))
         return false;
 
     verdict outcome = gate_decide(self->pool->gate, self->client, all.extent);
