@@ -1,7 +1,7 @@
 #include "control/reloader.h"
 
 #include "control/descriptors.h"
-#include "control/discovery.h"
+#include "control/finder.h"
 #include "control/listeners.h"
 #include "control/movement.h"
 #include "control/service.h"
@@ -13,7 +13,7 @@
 typedef enum phase {
     PHASE_IDLE,
     PHASE_READING,
-    PHASE_RESOLVING,
+    PHASE_FINDING,
     PHASE_ADMITTING,
     PHASE_PUBLISHING,
 } phase;
@@ -21,29 +21,24 @@ typedef enum phase {
 struct reloader {
     io_loop *loop;
     worker_group *workers;
-    resolver *names;
+    finder *finder;
     listener_set listeners;
     const config *first;   /* what the settings that need a restart are still set to */
     const config *written; /* these two are NULL until the start has succeeded */
     const config *running; /* the same, with the nodes that discovery has found */
-    discovery discovery;
     stewards stewards;
     topology *current;
     size_t publications; /* under way */
-    task publish, news, discovered;
+    task publish, news;
     proxy_status status;
 
     phase phase;
     const config *next_written, *next;
     bool is_announced; /* it is a reload, or as good as one */
-    bool is_start, out_of_patience;
+    bool is_start;
     error failure;
     uv_work_t reading;
-    uv_timer_t patience;
 
-    bool has_findings;    /* that have not been compared with `running` */
-    bool findings_failed; /* and what DNS says is left aside until `retry` */
-    uv_timer_t retry;
     bool reload_wanted, stopping;
     list wishes, later_wishes; /* for the change under way, and for the next */
     buffer warnings;           /* of the change under way */
@@ -75,7 +70,6 @@ static void end_change(reloader *self)
     config_release(self->next_written);
     self->next = self->next_written = NULL;
     self->phase = PHASE_IDLE;
-    uv_timer_stop(&self->patience);
     worker_group_set_status(self->workers, &self->status);
     if (reloader_settings(self))
         service_ready(&self->status);
@@ -87,24 +81,12 @@ static void end_change(reloader *self)
         start_next_change(self);
 }
 
-static void on_retry(uv_timer_t *timer)
-{
-    reloader *self = CONTAINER_OF(timer, reloader, retry);
-    self->findings_failed = false;
-    loop_defer(self->loop, &self->discovered);
-}
-
 static void fail_change(reloader *self)
 {
-    if (self->written) {
-        discovery_follow(&self->discovery, self->written, true);
-        /* What the other sources say need not wait for a node from DNS that cannot join. */
-        if (self->next_written == self->written) {
-            self->has_findings |= !self->findings_failed;
-            self->findings_failed = true;
-            uv_timer_start(&self->retry, on_retry, self->written->dns_interval, 0);
-        }
-    }
+    if (self->written)
+        finder_settle(self->finder, self->written);
+    if (self->written && self->next_written == self->written)
+        finder_postpone_dns(self->finder, self->written->dns_interval);
     error outcome = self->failure;
     if (self->running)
         error_prefix(&outcome, "reload failed, and nothing changed: ");
@@ -149,10 +131,8 @@ static void on_news_published(void *context)
 static void publish(reloader *self, void (*done)(void *context))
 {
     topology *next = stewards_make_topology(&self->stewards, self->running, self->current);
-    if (self->phase != PHASE_RESOLVING && self->phase != PHASE_ADMITTING) {
-        discovery_is_ready(&self->discovery, self->written);
-        resolver_forget_unused(self->names);
-    }
+    if (self->phase != PHASE_FINDING && self->phase != PHASE_ADMITTING)
+        finder_forget_unused(self->finder, self->written);
     topology_release(self->current);
     self->current = next;
     task_cancel(&self->publish);
@@ -174,7 +154,7 @@ static void apply_process_settings(reloader *self, const config *settings)
     for (size_t i = 0; i < settings->warning_count; i++)
         log_warning("%s", settings->warnings[i]);
     config_warn_of_restart(self->first, settings);
-    resolver_set_interval(self->names, settings->dns_interval);
+    resolver_set_interval(finder_names(self->finder), settings->dns_interval);
 
     uint64_t limit = descriptors_client_limit(settings, worker_group_size(self->workers));
     if (limit < settings->max_clients && limit != self->status.max_clients)
@@ -195,7 +175,7 @@ static void commit(reloader *self)
     self->running = config_retain(self->next);
     config_release(self->written);
     self->written = config_retain(self->next_written);
-    discovery_follow(&self->discovery, self->written, true);
+    finder_settle(self->finder, self->written);
     self->phase = PHASE_PUBLISHING;
     publish(self, on_settings_published);
 }
@@ -214,113 +194,59 @@ static void poll_admission(task *work)
 
 static void admit(reloader *self)
 {
-    uv_timer_stop(&self->patience);
     self->phase = PHASE_ADMITTING;
-    if (listener_set_prepare(&self->listeners, self->next, self->names, &self->failure) &&
+    if (listener_set_prepare(&self->listeners, self->next, finder_names(self->finder),
+                             &self->failure) &&
         stewards_prepare(&self->stewards, self->next, &self->failure))
         poll_admission(&self->news);
     else
         fail_change(self);
 }
 
-/* Mentions every name to the resolver, and returns whether all have had a first answer. */
-static bool names_are_known(reloader *self)
+static void on_found(void *context, const config *derived, const error *err)
 {
-    bool known = true;
-    resolution unused;
-    for (size_t i = 0; i < self->next->pool_count; i++) {
-        const pool_config *each = &self->next->pools[i];
-        for (size_t n = 0; n < each->node_count; n++)
-            known &= resolver_get(self->names, &each->nodes[n].address, &unused);
-        for (size_t n = 0; n < each->listen_count; n++)
-            known &= resolver_get(self->names, &each->listens[n].address, &unused);
-    }
-    return known;
-}
-
-static bool derive(reloader *self, findings *found)
-{
-    self->next = config_derive(self->next_written, found->pools, &self->failure);
-    findings_deinit(found);
-    if (!self->next)
-        fail_change(self);
-    return self->next != NULL;
-}
-
-static void continue_resolving(reloader *self)
-{
-    if (!self->next) {
-        if (!discovery_is_ready(&self->discovery, self->next_written) && !self->out_of_patience)
-            return;
-        findings found =
-            discovery_report(&self->discovery, self->next_written, self->running, false);
-        self->has_findings = true;
-        if (!derive(self, &found))
-            return;
-    }
-    if (names_are_known(self) || self->out_of_patience)
+    reloader *self = context;
+    self->next = derived;
+    if (derived) {
         admit(self);
-}
-
-static void on_out_of_patience(uv_timer_t *timer)
-{
-    reloader *self = CONTAINER_OF(timer, reloader, patience);
-    self->out_of_patience = true;
-    continue_resolving(self);
-}
-
-/* A source that has no answer within connect_timeout leaves its nodes down until it has one. */
-static void resolve(reloader *self)
-{
-    const config *settings = self->next_written;
-    uint64_t longest = 0;
-    for (size_t i = 0; i < settings->pool_count; i++)
-        if (settings->pools[i].connect_timeout > longest)
-            longest = settings->pools[i].connect_timeout;
-    self->phase = PHASE_RESOLVING;
-    self->out_of_patience = false;
-    discovery_follow(&self->discovery, settings, false);
-    uv_timer_start(&self->patience, on_out_of_patience, longest, 0);
-    loop_defer(self->loop, &self->discovered);
-}
-
-static void apply_findings(reloader *self)
-{
-    self->has_findings = false;
-    findings found =
-        discovery_report(&self->discovery, self->written, self->running, !self->findings_failed);
-    if (!found.anything_changed) {
-        findings_deinit(&found);
-        return;
+    } else {
+        self->failure = *err;
+        fail_change(self);
     }
-    self->is_announced = found.dns_changed;
+}
+
+static void find_nodes(reloader *self)
+{
+    self->phase = PHASE_FINDING;
+    finder_seek(self->finder, self->next_written, self->running);
+}
+
+static void follow_news(reloader *self)
+{
+    news_kind kind = finder_seek_news(self->finder, self->written, self->running);
+    if (kind == NEWS_NONE)
+        return;
+    self->phase = PHASE_FINDING;
     self->next_written = config_retain(self->written);
+    self->is_announced = kind == NEWS_OF_DNS;
     if (self->is_announced)
         log_info("DNS gives other nodes than before");
-    if (derive(self, &found))
-        resolve(self);
 }
 
-static void on_discovered(task *work)
+static void on_news(void *context)
 {
-    reloader *self = CONTAINER_OF(work, reloader, discovered);
-    self->has_findings = true;
-    if (self->phase == PHASE_RESOLVING)
-        continue_resolving(self);
-    else
-        start_next_change(self);
+    start_next_change(context);
 }
 
 static void on_address_change(void *context)
 {
     reloader *self = context;
     loop_defer(self->loop, &self->publish);
-    loop_defer(self->loop, &self->discovered);
 }
 
 static void doubt_nodes(void *context, const char *pool_name)
 {
-    discovery_hurry(&((reloader *)context)->discovery, pool_name);
+    finder_hurry(((reloader *)context)->finder, pool_name);
 }
 
 /* On libuv's thread pool: a large ring takes a while to build, and this thread accepts clients. */
@@ -342,7 +268,7 @@ static void on_file_read(uv_work_t *work, int status)
     if (self->stopping)
         end_change(self);
     else if (self->next_written)
-        resolve(self);
+        find_nodes(self);
     else
         fail_change(self);
 }
@@ -352,8 +278,7 @@ static void start_next_change(reloader *self)
     if (self->phase != PHASE_IDLE || self->stopping || !self->written)
         return;
     if (!self->reload_wanted) {
-        if (self->has_findings)
-            apply_findings(self);
+        follow_news(self);
         return;
     }
     self->reload_wanted = false;
@@ -398,23 +323,21 @@ reloader *reloader_create(io_loop *loop, worker_group *workers, const config *fi
     self->on_start = on_start;
     self->context = context;
     self->status = (proxy_status){.generation = 1, .started_at = loop_now(loop)};
-    self->names = resolver_create(loop, on_address_change, self);
-    resolver_set_interval(self->names, first->dns_interval);
+    static const finder_events events = {on_found, on_news, on_address_change};
+    self->finder = finder_create(loop, &events, self);
+    resolver_set_interval(finder_names(self->finder), first->dns_interval);
     self->publish.run = publish_news;
     self->news.run = poll_admission;
-    self->stewards.host =
-        (stewardship){loop,           self->names, workers, state_dir_choose(first),
-                      &self->publish, doubt_nodes, self,    &self->news};
-    self->discovered.run = on_discovered;
-    discovery_init(&self->discovery, loop, self->names, &self->discovered);
-    uv_timer_init(&loop->uv, &self->retry);
+    self->stewards.host = (stewardship){loop,           finder_names(self->finder),
+                                        workers,        state_dir_choose(first),
+                                        &self->publish, doubt_nodes,
+                                        self,           &self->news};
     list_init(&self->wishes);
     list_init(&self->later_wishes);
     listener_set_init(&self->listeners, loop, workers);
-    uv_timer_init(&loop->uv, &self->patience);
     self->is_start = true;
     self->next_written = config_retain(first);
-    resolve(self);
+    find_nodes(self);
     return self;
 }
 
@@ -428,6 +351,7 @@ void reloader_stop(reloader *self, void (*done)(void *context), void *context)
     self->on_stopped = done;
     self->context = context;
     listener_set_deinit(&self->listeners);
+    finder_cancel(self->finder);
     if (self->phase == PHASE_ADMITTING)
         stewards_abort(&self->stewards);
     if (self->phase != PHASE_READING && self->phase != PHASE_PUBLISHING)
@@ -436,17 +360,7 @@ void reloader_stop(reloader *self, void (*done)(void *context), void *context)
 
 bool reloader_is_resolving(const reloader *self)
 {
-    return resolver_is_busy(self->names);
-}
-
-static void on_closed(uv_handle_t *handle)
-{
-    free(CONTAINER_OF(handle, reloader, retry));
-}
-
-static void on_patience_closed(uv_handle_t *handle)
-{
-    uv_close((uv_handle_t *)&CONTAINER_OF(handle, reloader, patience)->retry, on_closed);
+    return resolver_is_busy(finder_names(self->finder));
 }
 
 void reloader_destroy(reloader *self)
@@ -456,13 +370,10 @@ void reloader_destroy(reloader *self)
     stewards_deinit(&self->stewards);
     task_cancel(&self->publish);
     task_cancel(&self->news);
-    discovery_deinit(&self->discovery);
-    task_cancel(&self->discovered);
-    uv_timer_stop(&self->retry);
+    finder_destroy(self->finder);
     config_release(self->written);
     config_release(self->running);
-    resolver_destroy(self->names);
     topology_release(self->current);
     config_release(self->first);
-    uv_close((uv_handle_t *)&self->patience, on_patience_closed);
+    free(self);
 }
