@@ -32,15 +32,17 @@ static admission poll_scrub(const scrub *running, scrub_outcome *outcome, error 
     *outcome = scrub_poll(running);
     if (outcome->failure)
         error_set(err, "%s", outcome->failure);
-    return outcome->failure ? ADMISSION_REFUSED : outcome->ended ? ADMISSION_PASSED : ADMISSION_PENDING;
+    return outcome->failure ? ADMISSION_REFUSED
+           : outcome->ended ? ADMISSION_PASSED
+                            : ADMISSION_PENDING;
 }
 
 static admission flush(steward *self, warden *candidate, error *err)
 {
     standing *notes = &candidate->standing;
     if (!notes->wiped) {
-        log_warning("pool %s: emptying node '%s', which joins with join=flush", self->settings->name,
-                    candidate->member->name);
+        log_warning("pool %s: emptying node '%s', which joins with join=flush",
+                    self->settings->name, candidate->member->name);
         scrub_destroy(notes->scrub);
         notes->scrub = scrub_wipe(candidate, NULL, NULL);
         notes->wiped = true;
@@ -48,8 +50,8 @@ static admission flush(steward *self, warden *candidate, error *err)
     return poll_scrub(notes->scrub, &(scrub_outcome){0}, err);
 }
 
-static admission examine(steward *self, warden *candidate, const node_config *listed, bool may_flush,
-                         error *err)
+static admission examine(steward *self, warden *candidate, const node_config *listed,
+                         bool may_flush, error *err)
 {
     standing *notes = &candidate->standing;
     if (candidate->unfit) {
@@ -74,8 +76,9 @@ static admission examine(steward *self, warden *candidate, const node_config *li
         return outcome;
     if (listed->join == JOIN_FLUSH)
         return may_flush ? flush(self, candidate, err) : ADMISSION_PASSED;
-    error_set(err, "node '%s' already holds keys, which would be served as if they were current; "
-                   "add join=flush to its line to delete them, or join=keep to serve them",
+    error_set(err,
+              "node '%s' already holds keys, which would be served as if they were current; "
+              "add join=flush to its line to delete them, or join=keep to serve them",
               listed->name);
     return ADMISSION_REFUSED;
 }
@@ -93,8 +96,8 @@ admission admission_poll(steward *self, const config *source, const pool_config 
                          bool may_flush, error *err)
 {
     if (history_is_moving(&self->history) && !steward_would_hand_over(self, settings)) {
-        error_set(err, "%s:%d: backend and backend_db cannot change during a handover", source->path,
-                  settings->line);
+        error_set(err, "%s:%d: backend and backend_db cannot change during a handover",
+                  source->path, settings->line);
         return ADMISSION_REFUSED;
     }
     if (!steward_would_hand_over(self, settings))
@@ -102,14 +105,14 @@ admission admission_poll(steward *self, const config *source, const pool_config 
 
     admission whole = ADMISSION_PASSED;
     bool any_added = false;
-    for (const node_config *listed = settings->nodes; listed < settings->nodes + settings->node_count;
-         listed++) {
+    for (const node_config *listed = settings->nodes;
+         listed < settings->nodes + settings->node_count; listed++) {
         warden *known = steward_find(self, listed->name);
         any_added |= !known;
         if (!known)
             known = add_candidate(self, source, settings, listed);
-        admission outcome =
-            known->standing.candidate ? examine(self, known, listed, may_flush, err) : ADMISSION_PASSED;
+        admission outcome = known->standing.candidate ? examine(self, known, listed, may_flush, err)
+                                                      : ADMISSION_PASSED;
         if (outcome == ADMISSION_REFUSED) {
             error_prefix(err, "%s:%d: a node cannot join: ", source->path, listed->line);
             return outcome;

@@ -20,7 +20,8 @@ sweep *sweep_create(const sweep_host *host);
 /* At any time, but before the wardens are destroyed. NULL is ignored. */
 void sweep_destroy(sweep *self);
 
-/* What to go through: all keys of a node, or a list of keys (db_key), which the sweep takes over. */
+/* What to go through: all keys of a node, or a list of keys (db_key), which the sweep takes over.
+ */
 void sweep_add_node(sweep *self, warden *source);
 void sweep_add_keys(sweep *self, table *keys);
 

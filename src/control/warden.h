@@ -20,8 +20,8 @@ typedef struct roster {
     io_loop *loop;
     port *port;
     const char *directory; /* state_dir */
-    table wardens; /* by name */
-    task *review;  /* deferred whenever one of them has news */
+    table wardens;         /* by name */
+    task *review;          /* deferred whenever one of them has news */
 } roster;
 
 /* The steward's notes on a node. */
@@ -51,7 +51,7 @@ typedef struct warden {
     error trouble; /* the latest, beginning "node 'NAME' " */
     unsigned failures, successes, flaps;
     uint64_t failing_since, flapped_at, held_until; /* milliseconds */
-    moment answered_at;  /* when the last successful check began */
+    moment answered_at;                             /* when the last successful check began */
     moment down_at;
     moment steady_since; /* neither down nor restarted since then */
 
@@ -82,7 +82,8 @@ void warden_dismiss(warden *self);
 /* What its links owe fails now. */
 void warden_destroy(warden *self);
 
-void warden_configure(warden *self, const config *source, const pool_config *settings, bool guarded);
+void warden_configure(warden *self, const config *source, const pool_config *settings,
+                      bool guarded);
 void warden_locate(warden *self, const address *written, const resolution *where);
 
 static inline node_link *warden_link(warden *self, uint16_t database)
