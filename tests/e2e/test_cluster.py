@@ -124,8 +124,8 @@ def test_redirections_may_name_a_host_or_none(start_cluster_proxy, cluster, clea
     cluster.configure("cluster-announce-hostname", "redis.test")
     cleanup.callback(cluster.configure, "cluster-announce-hostname", "")
     cluster.gossip()
-    wait_until(lambda: all(each.call("CLUSTER", "NODES").count(b"redis.test") == len(cluster.servers)
-                           for each in cluster.servers))
+    wait_until(lambda: all(b"redis.test" in line for each in cluster.servers
+                           for line in each.call("CLUSTER", "NODES").splitlines()))
     client = start_cluster_proxy(cluster).client()
     migration = cluster.begin_migration("k")
     assert client.call("INCR", "k") == 1

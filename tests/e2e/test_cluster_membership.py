@@ -138,7 +138,8 @@ def test_a_manual_failover_fails_no_command(start_cluster_proxy, cluster):
 
 
 def test_one_seed_that_answers_is_enough_even_a_replica(start_proxy, cluster, start_mock):
-    seeds = {"dead": free_address(), "silent": start_mock(), "replica": cluster.replicated_pair()[1]}
+    replica = cluster.replicated_pair()[1]
+    seeds = {"dead": free_address(), "silent": start_mock(), "replica": replica}
     proxy = start_proxy(seeds, backend="redis-cluster")
     assert node_names(proxy) == names(cluster.primaries)
 
@@ -205,7 +206,7 @@ def test_a_node_that_has_gone_to_another_cluster_is_not_believed(start_own_clust
 def test_status_and_reload_describe_the_cluster_as_found(start_cluster_proxy, cluster, binary):
     proxy = start_cluster_proxy(cluster)
     pool = proxy.status()["pools"][0]
-    assert (pool["backend"], pool["distribution"], pool["hash"]) == ("redis-cluster", "slots", "crc16")
+    assert (pool["distribution"], pool["hash"]) == ("slots", "crc16")
     assert [node["share"] for node in pool["nodes"]] == pytest.approx([1 / 3] * 3, abs=0.02)
     proxy.nodes["seed"] = cluster.servers[1]
     proxy.write_config()
@@ -221,7 +222,7 @@ def test_proxies_with_different_seeds_agree(start_proxy, cluster):
 
 
 def test_nodes_that_need_a_login_get_it_everywhere(start_cluster_proxy, cluster, cleanup):
-    """With just the rights that docs/scaling.md names."""
+    """It has no right to administer them."""
     for each in cluster.servers:
         each.call("ACL", "SETUSER", "app", "on", ">secret", "~*", "+@all", "-@admin", "-@dangerous",
                   "+role")

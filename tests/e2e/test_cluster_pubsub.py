@@ -56,17 +56,16 @@ def test_a_sharded_subscription_follows_its_slot_unseen(proxy, client, cluster):
 
 
 def test_unsubscribing_may_cross_with_the_nodes_own_ending_of_it(client, cluster):
-    """The node is stopped, so that it takes both commands in one turn."""
+    """The node is kept busy, so that it gives up the slot while SUNSUBSCRIBE is on the way."""
     owner = cluster.owner_of("news")
     other = cluster.key_on(owner)
     client.call("SSUBSCRIBE", "news")
     client.call("SSUBSCRIBE", other)
     connections = owner.call("CLIENT", "LIST", "TYPE", "pubsub").split()[0]
     migration = cluster.begin_migration("news")
-    migration.target.cluster("SETSLOT", migration.slot, "IMPORTING", owner.id)
     with owner.client() as administrator:
-        administrator.send_all([("DEBUG", "SLEEP", 0.3),
-                                ("CLUSTER", "SETSLOT", migration.slot, "NODE", migration.target.id)])
+        giving_up = "CLUSTER", "SETSLOT", migration.slot, "NODE", migration.target.id
+        administrator.send_all([("DEBUG", "SLEEP", 0.3), giving_up])
         assert client.call("SUNSUBSCRIBE", "news") == [b"sunsubscribe", b"news", 1]
         assert [administrator.read(), administrator.read()] == ["OK", "OK"]
     migration.finish()

@@ -25,7 +25,8 @@ class ClusterNode(Redis):
     def __init__(self, directory: Path) -> None:
         self.bus = free_address()
         # A busy machine must not look like a dead node.
-        super().__init__(directory, "--cluster-enabled", "yes", "--cluster-port", str(self.bus.port),
+        super().__init__(directory, "--cluster-enabled", "yes",
+                         "--cluster-port", str(self.bus.port),
                          "--cluster-node-timeout", "60000", "--repl-diskless-sync-delay", "0",
                          "--cluster-allow-replica-migration", "no")
         self.start()
