@@ -23,11 +23,11 @@ static bool same(const char *a, const char *b)
 Test(address, tells_numbers_names_and_paths_apart)
 {
     const address cases[] = {
-        {ADDRESS_IP, "127.0.0.1", 1, "127.0.0.1:1"},
-        {ADDRESS_IP, "::1", 65535, "[::1]:65535"},
-        {ADDRESS_NAME, "redis_1.my-net.invalid", 6379, "redis_1.my-net.invalid:6379"},
-        {ADDRESS_PATH, "/run/a:1", 0, "/run/a:1"},
-        {ADDRESS_PATH, "./a.sock", 0, "./a.sock"},
+        {ADDRESS_IP, "127.0.0.1", 1, "127.0.0.1:1", ""},
+        {ADDRESS_IP, "::1", 65535, "[::1]:65535", ""},
+        {ADDRESS_NAME, "redis_1.my-net.invalid", 6379, "redis_1.my-net.invalid:6379", ""},
+        {ADDRESS_PATH, "/run/a:1", 0, "/run/a:1", ""},
+        {ADDRESS_PATH, "./a.sock", 0, "./a.sock", ""},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         address result = parsed(cases[i].text);
