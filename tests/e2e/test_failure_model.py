@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from harness.model import DISCONNECTED, Excuse, MemcachedTalk, Model, RedisTalk
+from harness.model import DISCONNECTED, Excuse, MemcachedTalk, Model, RedisTalk, blame_the_node
 
 pytestmark = [pytest.mark.threads, pytest.mark.each_backend,
               pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 1))))]
@@ -16,12 +16,6 @@ MODES = {
     "eject": {"on_failure": "eject"},
     "both": {"copies": 2, "on_failure": "eject"},
 }
-
-
-def blame_the_node(error):
-    if "has to be moved" in error.text:
-        return Excuse.DID_NOT_RUN
-    return Excuse.MAY_HAVE_RUN if re.search(r"node '\w+' ", error.text) else Excuse.NONE
 
 
 def blame_the_stop(excuse):

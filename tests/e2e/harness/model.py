@@ -10,6 +10,7 @@ values that it may have: one, until a write ends in an error that leaves its out
 """
 import contextlib
 import random
+import re
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Callable, Iterator, Optional, Sequence
@@ -29,6 +30,13 @@ class Excuse(Enum):
     NONE = "it must not happen"
     DID_NOT_RUN = "the command had no effect"
     MAY_HAVE_RUN = "the command had its effect, or none"
+
+
+def blame_the_node(error: Error) -> Excuse:
+    """Excuses only the errors that name a node's fault."""
+    if "has to be moved" in error.text:
+        return Excuse.DID_NOT_RUN
+    return Excuse.MAY_HAVE_RUN if re.search(r"node '\w+' ", error.text) else Excuse.NONE
 
 
 @dataclass(frozen=True)

@@ -8,20 +8,12 @@ import pytest
 from nuisances import Nuisances
 
 from harness import Load, Pool, Proxy, wait_until
-from harness.fleet import each_backend
-from harness.model import Excuse, MemcachedTalk, Model, RedisTalk
+from harness.model import MemcachedTalk, Model, RedisTalk, blame_the_node
 
 SECONDS = float(os.environ.get("SOAK_SECONDS", 5))
 SEED = int(os.environ.get("SOAK_SEED", 0))
 
 pytestmark = pytest.mark.timeout(SECONDS + 300)
-
-
-def blame_a_node(error):
-    """A client that behaves is never closed, and gets no error but for a node's fault."""
-    if "has to be moved" in error.text:
-        return Excuse.DID_NOT_RUN
-    return Excuse.MAY_HAVE_RUN if re.search(r"node '\w+' ", error.text) else Excuse.NONE
 
 
 def descriptors(proxy):
@@ -31,11 +23,11 @@ def descriptors(proxy):
 class Soak:
     def __init__(self, start_fleet, backend, copies):
         self.dice = random.Random(f"{SEED} {backend} {copies}")
-        self.fleet = start_fleet(backend, threads=2, handover="on", copies=copies,
+        self.fleet = start_fleet(threads=2, handover="on", copies=copies,
                                  probe_interval="100ms", proxy={"max_buffer_memory": "64MiB"})
         self.proxy = self.fleet.proxy
         self.model = Model(self.proxy, MemcachedTalk if backend == "memcached" else RedisTalk, SEED,
-                           clients=3, keys_each=40, excuse=blame_a_node)
+                           clients=3, keys_each=40, excuse=blame_the_node)
         self.nuisances = Nuisances(self.proxy, SEED)
         self.nuisance_load = Load([self.nuisances.vanish, self.nuisances.move_large_values])
         self.events = [self.resize, self.retune, self.refuse_a_file, self.break_connections,
@@ -120,7 +112,7 @@ class Soak:
         proxy = self.proxy
         proxy.wait_for_clients(0)
         nodes = {"a": self.fleet.server(self.some_node())}
-        idle = {"probe_interval": "0s", "backend": proxy.pool.settings["backend"]}
+        idle = {"probe_interval": "0s", "backend": proxy.pool.settings.get("backend", "redis")}
         proxy.pools = {"idle": Pool(nodes, idle)}
         proxy.reload()
         fresh = Proxy(proxy.binary, proxy.directory / "fresh", {"idle": Pool(nodes, idle)},
@@ -132,7 +124,7 @@ class Soak:
             fresh.stop()
 
 
-@each_backend
+@pytest.mark.each_backend
 @pytest.mark.parametrize("copies", [1, 2], ids=["one_copy", "two_copies"])
 def test_no_wrong_reply_leak_crash_or_lost_descriptor(start_fleet, backend, copies, capsys):
     soak = Soak(start_fleet, backend, copies)
