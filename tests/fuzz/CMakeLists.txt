@@ -17,8 +17,10 @@ endfunction()
 add_layer(codecs -O1 "base/|protocol/")
 add_layer(placements "-O1;-fno-sanitize=fuzzer-no-link" "placement/" codecs)
 add_layer(settings -O0 "config/|net/" placements)
-# The state file is read straight into the control thread's objects.
-add_layer(stewardship -O0 "control/|proxy/" settings)
+# The state file is read straight into the control thread's objects. They need the data path to
+# link but run little of it, so that is built in the quickest way.
+add_layer(data_path "-O0;-g0;-fno-sanitize=undefined,fuzzer-no-link" "proxy/" settings)
+add_layer(stewardship -O0 "control/" data_path)
 
 # Coverage of the checks themselves would only mislead the search.
 file(GLOB CHECKS CONFIGURE_DEPENDS *.c)
