@@ -371,6 +371,23 @@ static bool account_for_write(stream *self, batch_item *item)
     return after_wait;
 }
 
+size_t stream_write_through(stream *self, bytes data)
+{
+    if (self->tls || self->full || self->closing)
+        return 0;
+    bytes waiting = buffer_bytes(&self->out);
+    struct iovec parts[] = {{(void *)waiting.data, waiting.size}, {(void *)data.data, data.size}};
+    ssize_t sent = sendmsg(self->fd, &(struct msghdr){.msg_iov = parts, .msg_iovlen = 2},
+                           MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (sent < (ssize_t)waiting.size) {
+        buffer_consume(&self->out, sent > 0 ? (size_t)sent : 0);
+        return 0;
+    }
+    buffer_deinit(&self->out);
+    list_remove(&self->unwritten);
+    return (size_t)sent - waiting.size;
+}
+
 void stream_write_all(io_loop *loop)
 {
     while (!list_is_empty(&loop->unwritten)) {

@@ -74,6 +74,10 @@ static inline buffer *stream_output(stream *self)
     return &self->out;
 }
 
+/* Writes the waiting output and then `data` now, which spares a large message its copy. Returns how
+ * much of `data` the socket took; append the rest. A failure is met again by that write. */
+size_t stream_write_through(stream *self, bytes data);
+
 /* Stops or resumes reading. */
 void stream_pause(stream *self, bool paused);
 

@@ -247,6 +247,15 @@ void link_expect(node_link *self, reply_handler *handler, void *context, size_t 
     }
 }
 
+void link_transfer(node_link *self, buffer *source, size_t size)
+{
+    bytes command = {buffer_bytes(source).data, size};
+    size_t sent = self->state == LINK_READY ? stream_write_through(&self->stream, command) : 0;
+    buffer_consume(source, sent);
+    if (sent < size)
+        buffer_transfer(link_output(self), source, size - sent);
+}
+
 static void on_written(stream *socket, bool after_wait)
 {
     if (after_wait)

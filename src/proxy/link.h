@@ -135,6 +135,10 @@ static inline buffer *link_output(node_link *self)
     return self->state == LINK_READY ? stream_output(&self->stream) : &self->held;
 }
 
+/* Writes a large command, the first `size` bytes of `source`, without copying it if it can. Views
+ * into `source` end here. */
+void link_transfer(node_link *self, buffer *source, size_t size);
+
 void link_expect(node_link *self, reply_handler *handler, void *context, size_t tag);
 
 /* The command that was expected last looks up this many keys. */

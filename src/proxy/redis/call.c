@@ -74,7 +74,7 @@ void call_forward(call *self, node *target)
     bytes encoded = self->parsed->encoded;
     if (encoded.size >= CLIENT_LARGE_MESSAGE && self->source) {
         client_narrow_window(self->client, encoded.size);
-        buffer_transfer(link_output(link), self->source, encoded.size);
+        link_transfer(link, self->source, encoded.size);
         self->leave_input = true;
     } else {
         buffer_append(link_output(link), encoded);
