@@ -1,11 +1,10 @@
 #include "proxy/worker.h"
 
+#include "base/allowance.h"
 #include "proxy/pool.h"
 #include "proxy/request.h"
 #include "proxy/shedding.h"
 #include "proxy/worker_group.h"
-
-#include <sys/resource.h>
 
 pool *worker_find_pool(worker *self, const char *name)
 {
@@ -17,20 +16,11 @@ pool *worker_find_pool(worker *self, const char *name)
     return NULL;
 }
 
-/* A quarter of what the machine, the control group and the limits on the process allow. The limit
- * is looked at between turns, and within one a transaction's bytes may be held three times. */
+/* The limit is looked at between turns, and within one a transaction's bytes may be held three
+ * times. */
 static size_t automatic_buffer_limit(void)
 {
-    uint64_t most = uv_get_total_memory();
-    uint64_t constrained = uv_get_constrained_memory();
-    most = constrained > 0 && constrained < most ? constrained : most;
-    static const int resources[] = {RLIMIT_AS, RLIMIT_DATA};
-    for (size_t i = 0; i < COUNT_OF(resources); i++) {
-        struct rlimit limit;
-        if (getrlimit(resources[i], &limit) == 0 && limit.rlim_cur < most)
-            most = limit.rlim_cur;
-    }
-    return most > 0 ? most / 4 : SIZE_MAX;
+    return allowance_of_process() / 4;
 }
 
 static void after_turn(io_loop *loop)
