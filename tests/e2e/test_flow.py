@@ -1,6 +1,8 @@
 """Replies keep their order and their client, whoever is slow and whoever leaves."""
 import functools
+import itertools
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -72,6 +74,27 @@ def test_a_request_larger_than_the_socket_buffers_waits_for_its_node(proxy, clie
     proxy.nodes["a"].resume()
     assert client.read() == "OK"
     assert (client.read() == value) is True
+
+
+@pytest.mark.parametrize("paused", [False, True], ids=["node_reads", "socket_fills"])
+def test_large_and_small_commands_reach_a_node_whole_and_in_order(start_proxy, paused):
+    """A large command is written at once, behind the small ones that wait for the turn's end."""
+    proxy = start_proxy(1)
+    node, clients, rng = proxy.nodes["a"], [proxy.client() for _ in range(8)], random.Random(1)
+    parts = [[rng.randbytes(rng.choice([1, 100, 20_000, 300_000])) for _ in range(24)]
+             for _ in clients]
+    assert clients[0].call("GET", "k") is None
+    if paused:
+        node.pause()
+    with ThreadPoolExecutor(len(clients)) as threads:
+        sent = [threads.submit(client.pipeline, [("APPEND", i, part) for part in parts[i]])
+                for i, client in enumerate(clients)]
+        for _ in range(20):
+            proxy.settle()
+        node.resume()
+    for i, replies in enumerate(sent):
+        assert replies.result() == list(itertools.accumulate(map(len, parts[i])))
+        assert node.call("GET", i) == b"".join(parts[i])
 
 
 def test_a_client_that_half_closes_gets_all_its_replies(start_proxy):

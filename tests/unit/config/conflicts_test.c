@@ -1,7 +1,7 @@
 #include "config/loading.h"
 
 #define LISTENING(first, second) MINIMAL "listen = " first "\nlisten = " second "\n"
-#define WITH_NODE(listener, node) MINIMAL "listen = " listener "\nnode = b " node "\n"
+#define WITH_NODE(listener, node) MINIMAL "listen = " listener "\nnode = b " node "\npassword = p\n"
 
 Test(conflicts, listeners_may_not_overlap)
 {
