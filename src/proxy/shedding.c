@@ -32,6 +32,7 @@ typedef struct search {
     worker *origin;
     holder_kind kind;
     uint64_t condemned;
+    atomic_size_t on_its_way_back; /* the memory of connections that are closing */
     offender findings[][HOLDER_KINDS];
 } search;
 
@@ -42,8 +43,7 @@ static void each_client(worker *host, void (*visit)(client *each, void *context)
 {
     LIST_EACH (at, &host->pools)
         LIST_EACH (place, &CONTAINER_OF(at, pool, in_worker)->clients)
-            if (!CONTAINER_OF(place, client, in_pool)->stream.closing)
-                visit(CONTAINER_OF(place, client, in_pool), context);
+            visit(CONTAINER_OF(place, client, in_pool), context);
 }
 
 static void each_link(worker *host, void (*visit)(node_link *each, void *context), void *context)
@@ -51,8 +51,7 @@ static void each_link(worker *host, void (*visit)(node_link *each, void *context
     LIST_EACH (at, &host->pools)
         LIST_EACH (entry, &CONTAINER_OF(at, pool, in_worker)->every_node)
             LIST_EACH (place, &CONTAINER_OF(entry, node, in_pool)->links)
-                if (CONTAINER_OF(place, node_link, in_node)->state != LINK_CLOSED)
-                    visit(CONTAINER_OF(place, node_link, in_node), context);
+                visit(CONTAINER_OF(place, node_link, in_node), context);
 }
 
 static void merge(offender *worst, offender other)
@@ -63,30 +62,40 @@ static void merge(offender *worst, offender other)
     worst->of_its_kind = total;
 }
 
-static void weigh_client(client *each, void *worst)
+static void weigh(search *self, offender *worst, uint64_t id, size_t size, bool closing)
 {
-    size_t size = client_buffered_bytes(each);
-    merge(worst, (offender){each->id, size, size});
+    if (closing)
+        self->on_its_way_back += size;
+    else
+        merge(worst, (offender){id, size, size});
+}
+
+static void weigh_client(client *each, void *context)
+{
+    search *self = context;
+    weigh(self, &self->findings[each->pool->worker->index][CLIENTS], each->id,
+          client_buffered_bytes(each), each->stream.closing);
 }
 
 /* Clients that write and leave can fill a link to a slow node, and so can one enormous reply. */
-static void weigh_link(node_link *each, void *worst)
+static void weigh_link(node_link *each, void *context)
 {
+    search *self = context;
     size_t size = each->stream.in.capacity + each->stream.out.capacity + each->held.capacity;
-    merge(worst, (offender){each->serial, size, size});
+    weigh(self, &self->findings[each->node->pool->worker->index][LINKS], each->serial, size,
+          each->state == LINK_CLOSED);
 }
 
 static void survey(worker *host, void *context)
 {
-    offender *findings = ((search *)context)->findings[host->index];
     buffer_cache_clear();
-    each_client(host, weigh_client, &findings[CLIENTS]);
-    each_link(host, weigh_link, &findings[LINKS]);
+    each_client(host, weigh_client, context);
+    each_link(host, weigh_link, context);
 }
 
 static void close_condemned_client(client *each, void *context)
 {
-    if (each->id != ((search *)context)->condemned)
+    if (each->id != ((search *)context)->condemned || each->stream.closing)
         return;
     log_warning("closing client %" PRIu64 ": buffers exceed max_buffer_memory, and with %zu bytes "
                 "it holds most",
@@ -96,7 +105,7 @@ static void close_condemned_client(client *each, void *context)
 
 static void close_condemned_link(node_link *each, void *context)
 {
-    if (each->serial != ((search *)context)->condemned)
+    if (each->serial != ((search *)context)->condemned || each->state == LINK_CLOSED)
         return;
     log_warning("pool %s: closing a connection to node '%s': buffers exceed max_buffer_memory, "
                 "and it holds most",
@@ -112,13 +121,13 @@ static void execute(worker *host, void *context)
         each_link(host, close_condemned_link, context);
 }
 
+/* The next search begins after this turn, when what was closed has given its memory back. */
 static void end_search(void *context)
 {
     search *self = context;
     worker *origin = self->origin;
     free(self);
     searching = false;
-    shedding_check(origin);
     worker_release(origin);
 }
 
@@ -127,7 +136,7 @@ static void on_surveyed(void *context)
     search *self = context;
     worker *origin = self->origin;
     size_t used = buffer_memory_used();
-    bool exceeded = used > origin->buffer_limit;
+    bool exceeded = used > origin->buffer_limit + self->on_its_way_back;
     for (self->kind = CLIENTS; exceeded && self->kind < HOLDER_KINDS; self->kind++) {
         offender worst = {0};
         for (size_t i = 0; i < worker_group_size(origin->group); i++)

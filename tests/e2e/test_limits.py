@@ -197,6 +197,18 @@ def test_over_max_buffer_memory_the_client_that_holds_most_is_closed_first(start
     assert proxy.log.count("exceed max_buffer_memory") == 1
 
 
+def test_no_more_clients_are_closed_than_max_buffer_memory_needs(start_proxy):
+    """Each buffer comes to 16 MiB at most, so four fit."""
+    proxy = start_proxy(1, proxy={"max_buffer_memory": "78MiB"})
+    part = encode("ECHO", b"v" * (15 * MIB))[:12 * MIB]
+    for _ in range(5):
+        with contextlib.suppress(ConnectionError):
+            proxy.client().write(part)
+    proxy.wait_for_log("exceed max_buffer_memory")
+    proxy.settle()
+    assert proxy.log.count("exceed max_buffer_memory") == 1
+
+
 def test_clients_that_write_and_leave_cannot_fill_a_link_past_max_buffer_memory(start_proxy):
     proxy = start_proxy(1, proxy={"max_buffer_memory": "6MiB"})
     waiting = proxy.client()
