@@ -285,6 +285,18 @@ def test_commands_that_cannot_know_their_keys_are_told_to_try_again(start_rig):
     assert client.pipeline([sort, ("SWAPDB", 1, 2)]) == [[b"one"], "OK"]
 
 
+def test_a_pattern_without_a_tag_waits_for_the_pool_to_shrink_to_one_node(start_rig):
+    rig = start_rig(2)
+    client = rig.client()
+    client.call("RPUSH", "list", *range(len(rig.data)))
+    rig.remove("b")
+    rig.begin()
+    for pattern in "key:*", "key*", "ke*", "k*", "*", "{key:*}":
+        assert is_error(client.call("SORT", "list", "GET", pattern), "TRYAGAIN"), pattern
+    rig.finish()
+    assert client.call("SORT", "list", "GET", "key:*") == list(rig.data.values())
+
+
 @pytest.mark.threads
 def test_blocked_clients_lose_no_element_as_their_lists_move_to_and_fro(rig):
     tag = tag_that_moves(rig)

@@ -41,6 +41,15 @@ static void add_other_database(const call *self)
             gate_add_key(self->pool->gate, other, self->args[2], true);
 }
 
+/* A pattern says where its keys lie only under a view that finds a tag before its star. */
+static bool may_stand_for_keys_that_move(const history *views, bytes pattern)
+{
+    for (size_t i = 0; history_is_moving(views) && i < views->count; i++)
+        if (!keyed_pattern_has_tag(views->views[i]->settings->placement, pattern))
+            return true;
+    return history_may_have_to_move(views, pattern);
+}
+
 static bool sorts_by_keys_that_move(const call *self)
 {
     if (!is_named(self, "sort") && !is_named(self, "sort_ro"))
@@ -48,7 +57,7 @@ static bool sorts_by_keys_that_move(const call *self)
     key_list *patterns = &self->pool->redis->keys;
     command_sort_patterns(self->args, self->count, patterns);
     for (size_t i = 0; i < patterns->count; i++)
-        if (history_may_have_to_move(self->pool->history, patterns->keys[i]))
+        if (may_stand_for_keys_that_move(self->pool->history, patterns->keys[i]))
             return true;
     return false;
 }

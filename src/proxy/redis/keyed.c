@@ -22,13 +22,17 @@ void keyed_forward(call *self)
         call_forward(self, owner);
 }
 
-/* A pattern's keys have a known owner only if its tag is complete before the first star. */
-static bool pattern_stays_on(const call *self, bytes pattern, const node *owner)
+bool keyed_pattern_has_tag(const placement *within, bytes pattern)
 {
     bytes fixed = {pattern.data,
                    (size_t)((char *)memchr(pattern.data, '*', pattern.size) - pattern.data)};
-    return placement_hashed_part(self->pool->placement, fixed).size < fixed.size &&
-           pool_route(self->pool, fixed) == owner;
+    return placement_hashed_part(within, fixed).size < fixed.size;
+}
+
+static bool pattern_stays_on(const call *self, bytes pattern, const node *owner)
+{
+    return keyed_pattern_has_tag(self->pool->placement, pattern) &&
+           pool_route(self->pool, pattern) == owner;
 }
 
 void keyed_sort(call *self)

@@ -21,3 +21,6 @@ call_handler keyed_move;
 call_handler keyed_mget;
 call_handler keyed_mset;
 call_handler keyed_count;
+
+/* Whether a pattern of SORT has a whole hash tag before its first star, and so one owner. */
+bool keyed_pattern_has_tag(const placement *within, bytes pattern);
