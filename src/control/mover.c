@@ -169,12 +169,29 @@ static void begin_moves(mover *self)
     }
 }
 
+/* Such a node may have keys that are yet to be purged, or a store that is yet to run. */
+static warden *find_unready(const mover *self, bool unfit)
+{
+    TABLE_EACH (entry, &self->nodes->wardens) {
+        warden *each = entry->value;
+        if (!each->ready && each->unfit == unfit && !each->standing.excluded &&
+            !each->standing.candidate)
+            return each;
+    }
+    return NULL;
+}
+
 static void answer_pauses(mover *self, bool granted)
 {
     for (list_node *next; (next = list_pop(&self->pauses_wanted));) {
         ticket *work = CONTAINER_OF(next, ticket, queued);
-        work->granted = granted && work->epoch == self->views->epoch;
-        work->stale = !work->granted;
+        work->stale = !granted || work->epoch != self->views->epoch;
+        warden *unfit = work->for_flush && !work->stale ? find_unready(self, true) : NULL;
+        if (unfit && self->blame(self->context, unfit, false))
+            work->stale = true;
+        else if (unfit)
+            work->refusal = memory_copy(bytes_of(unfit->trouble.message));
+        work->granted = !work->stale && !unfit;
         self->pauses += work->granted;
         ticket_answer(work);
     }
@@ -185,17 +202,6 @@ static void drop_what_has_not_begun(mover *self)
     LIST_EACH (at, &self->unbegun)
         end_move(CONTAINER_OF(at, move, queued), true);
     answer_pauses(self, false);
-}
-
-/* A node that is still being purged would be counted with keys that are out of date. */
-static bool nodes_are_checked(const mover *self)
-{
-    TABLE_EACH (entry, &self->nodes->wardens) {
-        const warden *each = entry->value;
-        if (each->to_purge.count > 0 && !each->unfit && !each->standing.excluded)
-            return false;
-    }
-    return true;
 }
 
 static void do_work(task *work)
@@ -210,7 +216,7 @@ static void do_work(task *work)
         return;
     if (list_is_empty(&self->pauses_wanted) || loop_now(self->nodes->loop) < self->run_until)
         begin_moves(self);
-    else if (list_is_empty(&self->running) && nodes_are_checked(self))
+    else if (list_is_empty(&self->running) && !find_unready(self, false))
         answer_pauses(self, true);
 }
 

@@ -134,7 +134,10 @@ static bool note_restart(steward *self, warden *subject)
 {
     subject->restart_seen = false;
     bool fails_over = config_fails_over(self->settings) || subject->standing.excluded;
-    if (!fails_over && !history_is_moving(&self->history))
+    /* No key is taken from a server that has not answered since the handover began. */
+    bool gave_keys =
+        history_is_moving(&self->history) && subject->seen_before_restart >= self->one_view_until;
+    if (!fails_over && !gave_keys)
         return false;
     subject->standing.restarted = true;
     if (subject->standing.excluded) {

@@ -125,6 +125,8 @@ void steward_advance(steward *self, bool anew)
     history *views = &self->history;
     view *next = make_view(self);
     view *last = views->count ? history_current(views) : NULL;
+    if (!history_is_moving(views))
+        self->one_view_until = moment_now();
     if (last && view_equal(last, next)) {
         view_release(last);
         views->views[views->count - 1] = next;

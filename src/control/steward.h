@@ -65,6 +65,7 @@ typedef struct steward {
     error save_failure; /* empty if the last attempt succeeded */
 
     handover_phase phase;
+    moment one_view_until; /* 0 if the handover is that of an earlier process */
     size_t workers_past_barrier;
     uint64_t began_at, ended_at, moved_before;
     mover *mover;

@@ -59,8 +59,8 @@ static bool was_answered(transfer *self, warden *from, const node_reply *reply)
     if (!reply->failed)
         return true;
     note_failure(self, from, bytes_printable(from->context->backend->read_error(reply->data)).text);
-    if (from->ready)
-        warden_distrust(from);
+    /* A check that is under way may have looked for doubtful links already. */
+    warden_distrust(from);
     return false;
 }
 
@@ -165,8 +165,8 @@ static void store(transfer *self)
             continue;
         node_link *link = link_to(self, self->holders[i]);
         /* A node that restarted may have rolled back to before the key was moved and changed. */
-        bool replace = !truth->standing.restarted ||
-                       (self->holder_count > 1 && self->holders[i]->standing.restarted);
+        bool replace = !warden_may_have_rolled_back(truth) ||
+                       (self->holder_count > 1 && warden_may_have_rolled_back(self->holders[i]));
         protocol_of(self)->write_store(link_output(link), db_key_name(self->db_key), &self->item,
                                        replace);
         expect(self, link, on_stored, i);
@@ -270,7 +270,8 @@ static void add_sources(transfer *self, const view *from, bool restarted)
     view_span(from, db_key_name(self->db_key), &nodes);
     for (size_t i = 0; i < nodes.holder_count; i++) {
         warden *each = from->members[nodes.holders[i]]->warden;
-        bool skip = !each || each->standing.excluded || each->standing.restarted != restarted;
+        bool skip =
+            !each || each->standing.excluded || warden_may_have_rolled_back(each) != restarted;
         for (size_t known = 0; known < self->source_count; known++)
             skip |= self->sources[known].warden == each;
         if (!skip)

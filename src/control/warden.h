@@ -91,6 +91,12 @@ static inline node_link *warden_link(warden *self, uint16_t database)
     return node_shared_link(self->node, (link_mode){.database = database});
 }
 
+/* A steward that is frozen takes no note of a restart. */
+static inline bool warden_may_have_rolled_back(const warden *self)
+{
+    return self->standing.restarted || self->restart_seen;
+}
+
 /* Has a check begin after this moment. */
 void warden_check_soon(warden *self);
 

@@ -232,6 +232,7 @@ static verdict ask(gate *self, client *sender, reach extent)
         begin_errand(self, ticket_create(extent >= REACH_COUNT ? TICKET_PAUSE : TICKET_SETTLE,
                                          owner->port, owner->history->epoch, NULL));
     made->extent = extent;
+    made->ticket->for_flush = extent == REACH_FLUSH;
     client_suspend(sender, &made->waiter);
     if (barrier_only)
         return GATE_WAIT;

@@ -46,8 +46,9 @@ struct ticket {
     table keys;    /* of db_key; an answer's values say why a key could not be moved, or are NULL */
     bool stale;    /* answer: the epoch is over, and nothing is promised */
     bool granted;  /* answer: the mover has paused */
-    char *refusal; /* answer: NULL, or why nothing was done; there are then no keys */
+    char *refusal; /* answer: NULL, or why it is neither settled nor granted */
     bool for_sweep;
+    bool for_flush;
     io_loop *origin; /* NULL for the control thread */
     void (*on_answer)(ticket *self);
     void *context;

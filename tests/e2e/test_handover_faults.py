@@ -149,6 +149,28 @@ def test_a_store_that_timed_out_cannot_overwrite_a_later_write(start_rig, start_
     rig.check()
 
 
+def test_a_store_that_timed_out_cannot_undo_a_flush(start_rig, start_server, start_relay, backend):
+    rig = start_rig(probe_interval="0s", allow="flushdb")
+    new = rig.add("d", start_relay(start_server()))
+    store = new.hold(b"first key:")
+    moving = rig.begin(rate=0)
+    store.wait_until_caught()
+    if backend == "redis":
+        new.server.call("ACL", "SETUSER", "default", "-client|kill")
+    rig.apply(timeout=SHORT)
+    cause = "CLIENT KILL" if backend == "redis" else "has yet to finish"
+    wait_for_refusal(rig, moving, cause)
+    rig.apply(timeout="60s")
+    client = rig.client()
+    assert is_refusal(client.call("FLUSHDB"), "node 'd'")
+    if backend == "redis":
+        new.server.call("ACL", "SETUSER", "default", "+client|kill")
+    store.release()
+    wait_until(lambda: client.call("FLUSHDB") == "OK", "the flush")
+    rig.data = dict.fromkeys(rig.data)
+    rig.check()
+
+
 def test_a_write_that_timed_out_cannot_land_on_a_node_that_has_given_its_key_away(
         start_rig, start_server, start_relay, backend):
     old = start_relay(start_server())

@@ -1,10 +1,12 @@
 """What only Redis nodes can do to a handover: roll back, refuse a dump, withhold commands."""
 import re
+import signal
 from pathlib import Path
 
 import pytest
 
 from harness import is_error, wait_until
+from harness.relay import Hold
 
 MANUAL = Path(__file__).parents[2] / "docs" / "resizing.md"
 
@@ -23,6 +25,69 @@ def test_a_source_that_rolled_back_does_not_replace_a_newer_value(rig, killed):
     rig.proxy.wait_for_log("node 'a' has restarted in the middle of a handover")
     rig.wait_until_served()
     rig.check()
+
+
+def test_a_source_that_rolls_back_while_the_proxy_drains_replaces_nothing(start_rig, start_redis,
+                                                                          start_relay):
+    old, new = start_redis(), start_relay(start_redis())
+    rig = start_rig({"a": old}, drain_timeout="60s")
+    old.call("SAVE")
+    rig.remove("a")
+    rig.add("b", new)
+    rig.write(rig.begin()[:50], "second")
+    rig.proxy.kill()
+    rig.proxy.start()
+    late, client = new.hold(b"belated"), rig.client()
+    client.call("GET", "key:0")  # or key:1 would be moved along with it
+    client.send_all([("SET", "key:0", "belated"), ("RESET",), ("GET", "key:1")])
+    late.wait_until_caught()
+    rig.proxy.signal(signal.SIGTERM)
+    rig.proxy.wait_for_log("stopping: ")
+    old.restart()
+    wait_until(lambda: re.search(rb"name=ringproxy.* cmd=ping", old.call("CLIENT", "LIST")))
+    late.release()
+    assert [client.read() for _ in range(3)] == ["OK", "RESET", rig.data["key:1"]]
+    rig.proxy.expect_clean_exit()
+
+
+def test_a_source_that_restarted_before_the_handover_still_has_the_truth(rig):
+    new = rig.add("d", options="join=keep")
+    for key in rig.plan():
+        new.call("SET", key, "stale")
+    wait_until(lambda: '"identity": ""' not in
+               (rig.proxy.settings["state_dir"] / "main.json").read_text())
+    rig.proxy.stop()
+    for name in "abc":
+        rig.servers[name].call("SAVE")
+        rig.servers[name].restart()
+    rig.proxy.start()
+    rig.check()
+
+
+def test_a_store_that_fails_during_a_check_is_fenced_off_too(start_rig, start_redis, start_relay):
+    """Each database has a link of its own. The second fails after CLIENT LIST has been sent."""
+    rig = start_rig(1, keys=0, probe_interval="0s")
+    clients = [rig.client(), rig.client()]
+    for database, client in enumerate(clients, 1):
+        client.pipeline([("SELECT", database), ("SET", "k", f"first in {database}")])
+    holds = [Hold(b"first in 1"), Hold(b"first in 2")]
+    rig.remove("a")
+    rig.add("b", start_relay(start_redis(), lambda piece: all(each(piece) for each in holds)))
+    rig.begin()
+    for client, hold in zip(clients, holds):
+        client.send("GET", "k")
+        hold.wait_until_caught()
+    holds.append(listing := Hold(b"LIST"))
+    holds[0].hang_up()
+    listing.wait_until_caught()
+    holds[1].hang_up()
+    assert is_error(clients[1].read(), containing="node 'b'")
+    listing.release()
+    wait_until(lambda: clients[1].call("SET", "k", "second") == "OK", "the node to be used again")
+    holds[1].release()
+    holds[1].wait_for_the_end()
+    assert clients[1].call("GET", "k") == b"second"
+    holds[0].release()
 
 
 def test_a_node_that_cannot_read_a_dump_leaves_the_key_where_it_is(rig, start_redis, start_relay):

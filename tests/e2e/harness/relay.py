@@ -7,6 +7,8 @@ from typing import Any, Callable
 from .ports import free_address
 from .waiting import PATIENCE
 
+_serving = threading.local()  # `near`: the proxy's end of this thread's connection
+
 
 class Hold:
     """Holds up the first piece that contains `text`, and so its connection, until released."""
@@ -18,6 +20,7 @@ class Hold:
 
     def __call__(self, piece: bytes) -> bool:
         if self._text in piece and self._first.acquire(blocking=False):
+            self._near, self._thread = _serving.near, threading.current_thread()
             self._caught.set()
             self._released.wait(PATIENCE)
         return True
@@ -27,6 +30,15 @@ class Hold:
 
     def release(self) -> None:
         self._released.set()
+
+    def hang_up(self) -> None:
+        """Breaks the connection for the proxy alone. The server may still get the piece."""
+        _shut(self._near)
+
+    def wait_for_the_end(self) -> None:
+        """Of the connection, at the server too."""
+        self._thread.join(PATIENCE)
+        assert not self._thread.is_alive()
 
 
 class Relay:
@@ -69,6 +81,7 @@ class Relay:
                 threading.Thread(target=self._serve, args=(near,), daemon=True).start()
 
     def _serve(self, near: socket.socket) -> None:
+        _serving.near = near
         with near, socket.socket() as far, contextlib.suppress(OSError):
             far.connect(self.server.address.target)
             for end in near, far:
