@@ -55,6 +55,8 @@ void mover_review(mover *self)
 
 static void on_keys_settled(mover *self, ticket *work)
 {
+    /* A pause from an earlier epoch would wait for a barrier that its own claims hold up. */
+    work->stale |= work->kind == TICKET_PAUSE && work->epoch != self->views->epoch;
     if (work->kind == TICKET_PAUSE && !work->stale)
         list_push(&self->pauses_wanted, &work->queued);
     else

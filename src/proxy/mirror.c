@@ -281,6 +281,11 @@ static void run(job *self)
         try_next(self);
 }
 
+static void refuse(task *work)
+{
+    give_up(CONTAINER_OF(work, job, turn.granted));
+}
+
 static void admit(job *self)
 {
     /* Writes that share their links reach every node in one order. */
@@ -288,7 +293,10 @@ static void admit(job *self)
                      : self->intent == INTENT_READ
                          ? CLAIM_READING
                          : CLAIM_OTHERS + (unsigned)node_mode_index(self->link.mode);
-    job_claim(self, class, 0, NULL);
+    /* All its holders are excluded. One may be back when its turn comes, but not yet repaired. */
+    const attempt *first = &self->attempts[0];
+    bool has_no_holder = self->node_count == 1 && first->node->barred && !is_usable(first);
+    job_claim(self, class, 0, has_no_holder ? refuse : NULL);
 }
 
 static int compare_indices(const void *a, const void *b)
