@@ -14,6 +14,8 @@ static const scout_kind *kind_for(const pool_config *settings)
 static scout *scout_for(discovery *self, const pool_config *settings)
 {
     const scout_kind *kind = kind_for(settings);
+    if (!kind)
+        return NULL;
     LIST_EACH (at, &self->scouts) {
         scout *each = CONTAINER_OF(at, scout, listed);
         if (each->kind == kind && strcmp(each->settings->name, settings->name) == 0 &&
