@@ -113,7 +113,15 @@ static void plan_sweep(steward *self)
         sweep_add_keys(self->sweep, &keys);
         return;
     }
-    table_deinit(&keys, NULL);
+    /* No listing shows a purged key whose other copies are away, and it must hold the repair up. */
+    bool keeps_keys = self->settings->copies > 1 && !self->settings->ejects;
+    WARDEN_EACH (each, self)
+        if (keeps_keys && handover_repairs(self, each))
+            member_copy_record(each->member, &keys);
+    if (keeps_keys && keys.count > 0)
+        sweep_add_keys(self->sweep, &keys);
+    else
+        table_deinit(&keys, NULL);
     /* Nodes that leave go first: they are sure to have keys that must move. */
     for (int leaving = 1; leaving >= 0; leaving--)
         WARDEN_EACH (each, self)

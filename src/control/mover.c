@@ -86,10 +86,22 @@ static void end_move(move *self, bool stale)
     mover_review(owner);
 }
 
+/* A node that failed again before its repair was over would otherwise purge the key once more, and
+ * so could every other holder in its turn. */
+static void strike_from_records(const mover *self, const transfer *ended)
+{
+    const view *current = history_current(self->views);
+    for (size_t i = 0; current->copies > 1 && !current->ejects && i < ended->holder_count; i++)
+        if (!ended->holders[i]->standing.excluded)
+            member_note_repaired(ended->holders[i]->member, ended->db_key);
+}
+
 static void on_end(transfer *ended)
 {
     move *self = CONTAINER_OF(ended, move, transfer);
     mover *owner = self->owner;
+    if (!ended->failure)
+        strike_from_records(owner, ended);
     owner->keys_moved += ended->moved && !ended->failure;
     end_move(self, ended->culprit && owner->blame(owner->context, ended->culprit, ended->refused));
 }

@@ -82,6 +82,16 @@ void member_note_missed(member *self, bytes db_key)
     uv_mutex_unlock(&self->lock);
 }
 
+void member_note_repaired(member *self, bytes db_key)
+{
+    uv_mutex_lock(&self->lock);
+    if (table_find(&self->missed, db_key)) {
+        self->missed_bytes -= sizeof(table_entry) + db_key.size;
+        table_remove(&self->missed, db_key);
+    }
+    uv_mutex_unlock(&self->lock);
+}
+
 void member_lose_record(member *self)
 {
     uv_mutex_lock(&self->lock);

@@ -40,6 +40,7 @@ void member_copy_doubts(member *self, table *out);
  * it outgrows its limit or cannot name all that changed. Then any key may be out of date, and those
  * that it still names are sure to be. */
 void member_note_missed(member *self, bytes db_key);
+void member_note_repaired(member *self, bytes db_key);
 void member_lose_record(member *self);
 bool member_has_missed(member *self, bytes db_key);
 /* A repair begins by sealing the record and ends by clearing it. A worker that adds to it breaks

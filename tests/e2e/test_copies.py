@@ -253,6 +253,42 @@ def test_a_key_whose_only_current_copy_is_away_is_an_error_and_not_a_miss(start_
     fleet.check()
 
 
+def test_nor_if_that_copy_was_itself_repaired_while_the_other_was_away(start_fleet):
+    fleet = start_fleet(copies=2)
+    keys = fleet.keys_on("a", "b")
+    fleet.take_away("b")
+    fleet.take_away("a")
+    fleet.bring_back("a")
+    fleet.write(keys, "second")
+    fleet.take_away("a")
+    fleet.proxy.wait_for_handover()
+    fleet.reconnect("b")
+    fleet.proxy.wait_for(lambda: "every node that had it is down" in fleet.proxy.log
+                         or "'b' is up to date" in fleet.proxy.log, "the repair to be tried")
+    assert "'b' is up to date" not in fleet.proxy.log
+    assert None not in fleet.read(keys)
+    fleet.reconnect("a")
+    fleet.check()
+
+
+def test_a_key_that_each_copy_missed_in_its_turn_is_not_purged_from_both(start_fleet):
+    fleet = start_fleet(copies=2, handover_rate=1)
+    key = fleet.keys_on("a", "b")[:1]
+    for name, keys in ("b", fleet.keys), ("a", key):
+        fleet.take_away(name)
+        fleet.write(keys, f"without-{name}")
+        fleet.reconnect(name)
+        fleet.wait_for_state(name, "repairing")
+        fleet.wait_until_served(key)
+    fleet.take_away("b")
+    fleet.reconnect("b")
+    fleet.wait_for_state("b", "repairing")
+    fleet.take_away("a")
+    fleet.reconnect("a")
+    fleet.reload(handover_rate=0)
+    fleet.check()
+
+
 def test_a_full_node_is_excluded_until_it_has_room(start_fleet):
     fleet = start_fleet(copies=2)
     fleet.server("a").call("CONFIG", "SET", "maxmemory", 1)
