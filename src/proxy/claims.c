@@ -11,7 +11,7 @@ typedef struct claim {
     list_node in_stripe;
     list *stripe;
     claimant *owner;
-    unsigned class;
+    uint64_t class;
     bool granted;
 } claim;
 
@@ -25,7 +25,7 @@ static bool may_share(const claim *earlier, const claim *later)
     return earlier->granted && earlier->class == later->class && later->class != CLAIM_ALONE;
 }
 
-static void add(claimant *self, list *stripe, unsigned class)
+static void add(claimant *self, list *stripe, uint64_t class)
 {
     const claim *last =
         list_is_empty(stripe) ? NULL : CONTAINER_OF(stripe->head.previous, claim, in_stripe);
@@ -38,7 +38,7 @@ static void add(claimant *self, list *stripe, unsigned class)
     list_push(stripe, &added->in_stripe);
 }
 
-void claimant_begin(claimant *self, claims *book, unsigned class, size_t most_keys, bool everything)
+void claimant_begin(claimant *self, claims *book, uint64_t class, size_t most_keys, bool everything)
 {
     if (!book->stripes) {
         book->stripes = NEW_ARRAY(list, STRIPE_COUNT + 1);

@@ -26,13 +26,13 @@ typedef struct claimant {
     struct claim *held;
     size_t count, waiting;
     claims *book;
-    unsigned class;
+    uint64_t class;
     task granted;
 } claimant;
 
 /* Begin, add up to `most_keys` keys, and queue. `granted` is then run as a task, when all are the
  * claimant's. One that claims `everything` needs no keys. */
-void claimant_begin(claimant *self, claims *book, unsigned class, size_t most_keys,
+void claimant_begin(claimant *self, claims *book, uint64_t class, size_t most_keys,
                     bool everything);
 void claimant_add(claimant *self, bytes key, uint64_t salt);
 void claimant_queue(claimant *self, void (*granted)(task *work));

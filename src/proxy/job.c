@@ -77,7 +77,7 @@ static void on_turn(task *work)
     self->policy->run(self);
 }
 
-void job_claim(job *self, unsigned class, uint64_t salt, void (*granted)(task *work))
+void job_claim(job *self, uint64_t class, uint64_t salt, void (*granted)(task *work))
 {
     claimant_release(&self->turn);
     claimant_begin(&self->turn, &self->pool->claims, class, self->key_count, false);

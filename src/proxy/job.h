@@ -107,7 +107,7 @@ job *job_create(pool *owner, const job_group *group);
 void job_note_key(job *self, uint16_t database, bytes key);
 
 /* Claims the keys, and has the policy, or `granted` if it is not NULL, run when it is time. */
-void job_claim(job *self, unsigned class, uint64_t salt, void (*granted)(task *work));
+void job_claim(job *self, uint64_t class, uint64_t salt, void (*granted)(task *work));
 
 /* Expects `count` more replies to what has been written to the link, as part of the attempt. When
  * all attempts have all their replies, `then` is called. */

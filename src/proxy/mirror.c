@@ -286,13 +286,22 @@ static void refuse(task *work)
     give_up(CONTAINER_OF(work, job, turn.granted));
 }
 
+/* Writes that share their links reach every node in one order. A node that has been replaced, say
+ * for a new address, has other links to what may be the same server. */
+static uint64_t class_of_links(const job *self)
+{
+    uint64_t newest = 0;
+    for (size_t i = 0; i < self->node_count; i++)
+        if (self->attempts[i].node->joined > newest)
+            newest = self->attempts[i].node->joined;
+    return CLAIM_OTHERS + (newest << 32 | node_mode_index(self->link.mode));
+}
+
 static void admit(job *self)
 {
-    /* Writes that share their links reach every node in one order. */
-    unsigned class = self->continues || self->intent == INTENT_LEAD ? CLAIM_ALONE
-                     : self->intent == INTENT_READ
-                         ? CLAIM_READING
-                         : CLAIM_OTHERS + (unsigned)node_mode_index(self->link.mode);
+    uint64_t class = self->continues || self->intent == INTENT_LEAD ? CLAIM_ALONE
+                     : self->intent == INTENT_READ                  ? CLAIM_READING
+                                                                    : class_of_links(self);
     /* All its holders are excluded. One may be back when its turn comes, but not yet repaired. */
     const attempt *first = &self->attempts[0];
     bool has_no_holder = self->node_count == 1 && first->node->barred && !is_usable(first);

@@ -307,3 +307,21 @@ def test_a_write_that_every_copy_refuses_excludes_none(start_fleet):
     fleet.delete(fleet.keys[::2])
     fleet.check()
     assert "excluded" not in fleet.proxy.log
+
+
+def test_writes_keep_one_order_when_a_reload_replaces_a_connection(start_fleet, start_relay):
+    fleet = start_fleet(copies=2)
+    key = fleet.keys_on("a", "b")[0]
+    hold = fleet.relays["a"].hold(b"second")
+    early, late = fleet.proxy.client(), fleet.proxy.client()
+    early.send("SET", key, "second")
+    hold.wait_until_caught()
+    fleet.proxy.nodes["a"] = start_relay(fleet.server("a"))
+    fleet.reload()
+    late.send("SET", key, "third")
+    fleet.proxy.settle()
+    fleet.write(fleet.keys_on("a", "b")[1:2], "behind it on the new connection")
+    hold.release()
+    assert early.read() == late.read() == "OK"
+    fleet.data[key] = b"third"
+    fleet.check()
