@@ -162,7 +162,18 @@ static bool was_outlived(const steward *self, const warden *subject)
     WARDEN_EACH (each, self)
         if (each != subject && !each->down && each->steady_since <= subject->seen_before_restart)
             return true;
-    return false;
+    return subject->standing.outlived;
+}
+
+/* By the time that it returns, those that could tell may have failed in their turn. */
+static void note_if_outlived(const steward *self, warden *subject)
+{
+    if (!subject->down || subject->standing.restarted)
+        return;
+    WARDEN_EACH (each, self)
+        if (each->steady_since <= subject->answered_at && each->answered_at > subject->down_at &&
+            each != subject)
+            subject->standing.outlived = true;
 }
 
 static bool names_a_better_copy(const view *within, const warden *subject, bytes key)
@@ -252,6 +263,7 @@ static bool is_anyone_missing(const steward *self)
 static bool review_excluded(steward *self, warden *subject)
 {
     if (subject->down || subject->unfit) {
+        note_if_outlived(self, subject);
         stop_repairing(subject);
         return false;
     }
@@ -351,7 +363,7 @@ void standing_note_completion(steward *self)
             if (is_anyone_missing(self))
                 each->standing.mended_at = ++self->clock;
         }
-        each->standing.restarted = each->standing.wiped = false;
+        each->standing.restarted = each->standing.outlived = each->standing.wiped = false;
         member_clear_record(each->member);
     }
 }

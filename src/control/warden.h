@@ -31,6 +31,7 @@ typedef struct standing {
     bool outdated;  /* it has missed a write, and is to be excluded */
     bool excluded;
     bool restarted; /* and may have rolled back; until its handover or repair is over */
+    bool outlived;  /* another node went on serving after it had gone down */
     bool wiped;
     bool readmitted; /* since the last barrier */
     bool newly_excluded;

@@ -255,3 +255,16 @@ def test_resizing_a_pool_that_ejects_without_handover_draws_a_warning(start_flee
     fleet.add("d")
     fleet.reload()
     assert "with handover off, keys stay on their old nodes" in fleet.proxy.log
+
+
+def test_a_node_that_rolled_back_is_emptied_even_if_the_others_have_failed_since(start_fleet):
+    fleet = start_fleet(nodes=2, on_failure="eject")
+    keys, snapshot = fleet.keys_on("a"), fleet.stored("a")
+    fleet.write(keys, "second")
+    fleet.take_away("a")
+    fleet.cut_off("b")
+    fleet.proxy.wait_for_log("node 'b' is down")
+    fleet.bring_back("b")
+    fleet.restart("a", snapshot)
+    fleet.bring_back("a")
+    assert set(fleet.read(keys)) == {None}
