@@ -92,6 +92,33 @@ static void identify_members(steward *self)
     }
 }
 
+/* Without a state file, nothing says that the keys which a pool finds have their copies. No node is
+ * refused for that. `last` is for the poll after which the pool starts. */
+static admission survey(steward *self, const config *source, const pool_config *settings, bool last)
+{
+    admission whole = ADMISSION_PASSED;
+    for (const node_config *listed = settings->nodes;
+         listed < settings->nodes + settings->node_count; listed++) {
+        warden *each = steward_find(self, listed->name);
+        if (!each)
+            each = add_candidate(self, source, settings, listed);
+        scrub **look = &each->standing.scrub;
+        if (!*look && each->ready)
+            *look = scrub_look(each);
+        scrub_outcome seen =
+            *look ? scrub_poll(*look)
+                  : (scrub_outcome){.ended = each->unfit, .failure = each->trouble.message};
+        self->copies_unproven |= seen.found > 0;
+        if (!seen.ended)
+            whole = ADMISSION_PENDING;
+        else if (seen.failure && last)
+            log_warning("pool %s: node '%s' could not be asked whether it has keys, so any that it "
+                        "has are taken to have their copies: %s",
+                        settings->name, listed->name, seen.failure);
+    }
+    return whole;
+}
+
 admission admission_poll(steward *self, const config *source, const pool_config *settings,
                          bool may_flush, error *err)
 {
@@ -100,6 +127,8 @@ admission admission_poll(steward *self, const config *source, const pool_config 
                   source->path, settings->line);
         return ADMISSION_REFUSED;
     }
+    if (self->history.count == 0 && settings->copies > 1)
+        return survey(self, source, settings, may_flush);
     if (!steward_would_hand_over(self, settings))
         return ADMISSION_PASSED;
 

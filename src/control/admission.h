@@ -1,5 +1,7 @@
 /* Looks at the nodes that a reload adds to a pool with handover. A node that is unreachable would
- * fail its share of the keys; one that has keys would serve them as if they were current. */
+ * fail its share of the keys; one that has keys would serve them as if they were current.
+ *
+ * Looks likewise at all nodes of a pool that starts with copies and has no state file. */
 #pragma once
 
 #include "control/steward.h"

@@ -28,7 +28,18 @@ size_t standing_count_weakened(const steward *self, const warden *except)
 
 static bool can_be_spared(const steward *self, const warden *subject)
 {
-    return standing_count_weakened(self, subject) + 1 < history_fewest_copies(&self->history);
+    return !self->copies_unproven &&
+           standing_count_weakened(self, subject) + 1 < history_fewest_copies(&self->history);
+}
+
+void standing_warn_of_single_copies(const steward *self)
+{
+    if (self->copies_unproven && self->settings->copies > 1)
+        log_warning("pool %s: keys that its nodes had when it first started with copies may have "
+                    "no second copy. To give them one, set copies = 1 and run 'ringproxy reload "
+                    "--wait', then the same with copies = %zu. Until then they are misses while "
+                    "their node is away, and a node that returns can bring back deleted keys",
+                    self->settings->name, (size_t)self->settings->copies);
 }
 
 bool standing_blame(void *context, warden *culprit, bool refused)
@@ -193,18 +204,18 @@ static bool names_a_better_copy(const view *within, const warden *subject, bytes
  * holds it by the current view alone may still be waiting for it. */
 static bool has_no_better_copy(void *context, warden *subject, bytes key)
 {
-    const history *views = &((const steward *)context)->history;
-    for (size_t i = 0; i < views->count; i++)
-        if (!names_a_better_copy(views->views[i], subject, key))
+    const steward *self = context;
+    for (size_t i = 0; i < self->history.count; i++)
+        if (!names_a_better_copy(self->history.views[i], subject, key))
             return true;
-    return false;
+    return self->copies_unproven;
 }
 
 /* Returns whether the node has no key left that may be out of date, but for those on record. */
 static bool wipe_if_need_be(steward *self, warden *subject)
 {
     standing *notes = &subject->standing;
-    bool has_copies = self->settings->copies > 1;
+    bool has_copies = self->settings->copies > 1 || self->copies_unproven;
     bool rolled_back = notes->restarted && (has_copies || was_outlived(self, subject));
     if (!notes->scrub &&
         (notes->wiped || (!rolled_back && member_copy_record(subject->member, NULL))))
@@ -355,6 +366,8 @@ bool standing_settle_records(steward *self)
 
 void standing_note_completion(steward *self)
 {
+    if (history_fewest_copies(&self->history) == 1 && !is_anyone_missing(self))
+        self->copies_unproven = false;
     WARDEN_EACH (each, self) {
         if (each->standing.excluded)
             continue;

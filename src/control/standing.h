@@ -24,4 +24,7 @@ void standing_note_completion(steward *self);
 /* The nodes, besides `except`, that are or were without some of their keys in this handover. */
 size_t standing_count_weakened(const steward *self, const warden *except);
 
+/* Does nothing unless the copies are unproven. */
+void standing_warn_of_single_copies(const steward *self);
+
 mover_blame standing_blame;

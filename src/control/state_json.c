@@ -56,11 +56,11 @@ json_t *state_json_write(const steward *self, error *err)
         failed |= json_array_append_new(nodes, write_node(self, each));
     for (size_t i = 0; i < self->history.count; i++)
         failed |= json_array_append_new(views, write_view(self->history.views[i], err));
-    json_t *root =
-        json_pack("{s:s, s:i, s:s, s:s, s:I, s:I, s:o, s:o}", "format", STATE_FORMAT, "version",
-                  STATE_VERSION, "id", self->id, "backend", backend_name(self->settings),
-                  "backend_db", (json_int_t)self->settings->backend_db, "clock",
-                  (json_int_t)self->clock, "nodes", nodes, "views", views);
+    json_t *root = json_pack(
+        "{s:s, s:i, s:s, s:s, s:I, s:I, s:b, s:o, s:o}", "format", STATE_FORMAT, "version",
+        STATE_VERSION, "id", self->id, "backend", backend_name(self->settings), "backend_db",
+        (json_int_t)self->settings->backend_db, "clock", (json_int_t)self->clock, "copies_unproven",
+        self->copies_unproven, "nodes", nodes, "views", views);
     if (root && !failed)
         return root;
     json_decref(root);
@@ -212,12 +212,13 @@ bool state_json_read(steward *self, json_t *root, error *err)
     const char *kind;
     json_int_t database;
     json_int_t clock;
+    int copies_unproven = false;
     json_t *nodes;
     json_t *views;
     json_error_t problem;
-    if (json_unpack_ex(root, &problem, 0, "{s:s, s:s, s:I, s:I, s:o, s:o}", "id", &id, "backend",
-                       &kind, "backend_db", &database, "clock", &clock, "nodes", &nodes, "views",
-                       &views) != 0)
+    if (json_unpack_ex(root, &problem, 0, "{s:s, s:s, s:I, s:I, s?b, s:o, s:o}", "id", &id,
+                       "backend", &kind, "backend_db", &database, "clock", &clock,
+                       "copies_unproven", &copies_unproven, "nodes", &nodes, "views", &views) != 0)
         return damaged(err, problem.text);
     if (json_array_size(views) == 0 || strspn(id, "0123456789abcdef") != STEWARD_ID_SIZE ||
         id[STEWARD_ID_SIZE])
@@ -229,6 +230,7 @@ bool state_json_read(steward *self, json_t *root, error *err)
 
     steward_set_id(self, id);
     self->clock = (uint64_t)clock;
+    self->copies_unproven = copies_unproven;
     for (size_t i = 0; i < json_array_size(nodes); i++)
         if (!read_node(self, json_array_get(nodes, i), err))
             return false;

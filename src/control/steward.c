@@ -163,6 +163,7 @@ void steward_apply(steward *self, const config *source, const pool_config *setti
         uint64_t epoch = self->history.epoch;
         history_deinit(&self->history);
         self->history.epoch = epoch;
+        self->copies_unproven = false;
     }
     const config *previous = self->source;
     self->source = config_retain(source);
@@ -177,12 +178,17 @@ void steward_apply(steward *self, const config *source, const pool_config *setti
         warden *each = steward_find(self, listed->name);
         if (!each)
             each = steward_add_warden(self, source, settings, listed->name, &listed->address);
+        if (each->standing.candidate) {
+            scrub_destroy(each->standing.scrub);
+            each->standing.scrub = NULL;
+        }
         each->standing.leaving = each->standing.candidate = false;
         locate(self, each, &listed->address);
         each->node->must_be_primary = listed->through_sentinel;
         free(table_get(&self->given_up, bytes_of(listed->name)));
         table_remove(&self->given_up, bytes_of(listed->name));
     }
+    standing_warn_of_single_copies(self);
     bool resumed = !self->serving;
     self->serving = true;
     steward_advance(self, standing_give_up_the_excluded(self) || resumed);

@@ -57,6 +57,8 @@ typedef struct steward {
     bool serving; /* its settings have been applied */
     bool frozen;  /* the process is stopping, and decides nothing more */
     bool guarded; /* it moves keys or excludes nodes, and so keeps a state file */
+    /* It began with copies over nodes that had keys, and no handover has copied those since. */
+    bool copies_unproven;
 
     char id[STEWARD_ID_SIZE + 1];
     uint64_t clock;

@@ -1,4 +1,6 @@
 """Pools with copies, over either kind of node."""
+import shutil
+
 import pytest
 
 from harness import Closed, is_error, is_node_error, wait_until
@@ -324,4 +326,54 @@ def test_writes_keep_one_order_when_a_reload_replaces_a_connection(start_fleet, 
     hold.release()
     assert early.read() == late.read() == "OK"
     fleet.data[key] = b"third"
+    fleet.check()
+
+
+def start_again_without_state(fleet, **settings):
+    fleet.proxy.stop()
+    shutil.rmtree(fleet.proxy.settings["state_dir"], ignore_errors=True)
+    fleet.proxy.pool.settings.update(settings)
+    fleet.proxy.start()
+
+
+@pytest.mark.each_backend
+def test_keys_from_before_a_first_start_with_copies_survive_their_nodes_restart(start_fleet):
+    fleet = start_fleet(copies=1)
+    before = {name: fleet.stored(name) for name in "abc"}
+    start_again_without_state(fleet, copies=2)
+    assert "may have no second copy" in fleet.proxy.log
+    assert {name: fleet.stored(name) for name in "abc"} == before
+
+    fleet.proxy.stop()
+    fleet.restart("a", before["a"])
+    fleet.reconnect("a")
+    fleet.proxy.start()
+    assert "may have no second copy" in fleet.proxy.log
+    fleet.proxy.wait_for_log("node 'a' is up to date")
+    fleet.check_reads()
+
+
+def test_what_the_warning_of_single_copies_advises_restores_the_promise(start_fleet):
+    fleet = start_fleet(copies=1)
+    start_again_without_state(fleet, copies=2)
+    for copies in 1, 2:
+        fleet.reload(copies=copies)
+        fleet.check()
+    snapshot = fleet.stored("a")
+    fleet.change_some()
+    fleet.restart("a", snapshot)
+    fleet.reconnect("a")
+    fleet.proxy.wait_for_log("node 'a' is up to date")
+    fleet.check()
+
+
+def test_a_first_start_with_copies_does_not_wait_for_a_dead_node(start_fleet):
+    fleet = start_fleet(copies=2)
+    fleet.delete(fleet.keys)
+    fleet.cut_off("a")
+    start_again_without_state(fleet)
+    assert "node 'a' could not be asked" in fleet.proxy.log
+    assert "may have no second copy" not in fleet.proxy.log
+    fleet.write(fleet.keys, "second")
+    fleet.reconnect("a")
     fleet.check()
