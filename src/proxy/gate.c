@@ -22,6 +22,8 @@ typedef struct errand {
     ticket *ticket;
     list waiter;
     task send;
+    request_mark answered_at;
+    bool lent; /* the pool stands still for a command */
 
     /* With copies */
     claimant turn;
@@ -156,7 +158,7 @@ static void on_answer(ticket *answer)
     errand *done = answer->context;
     gate *self = done->owner;
     pool *owner = self->pool;
-    request_mark before = request_mark_now(owner);
+    done->answered_at = request_mark_now(owner);
     if (answer->epoch != owner->history->epoch) {
         client_resume_all(&done->waiter);
     } else if (answer->stale && !owner->leaving) {
@@ -167,8 +169,8 @@ static void on_answer(ticket *answer)
             remember_settled(self, answer);
         serve_with(self, done);
     }
-    if (done->extent >= REACH_COUNT)
-        request_await_all(owner, before, end_errand, done);
+    if (done->lent)
+        request_await_all(owner, done->answered_at, end_errand, done);
     else
         end_errand(done);
 }
@@ -311,18 +313,26 @@ static verdict check_keys(gate *self, const ticket *answer)
     return GATE_PASS;
 }
 
+/* The command that asked may have been refused since. The errand must not wait for those behind it,
+ * whose jobs wait for the errand. */
+static bool can_lend_the_pool(const errand *self)
+{
+    return self->extent >= REACH_COUNT && !self->ticket->stale && !self->ticket->refusal &&
+           request_mark_now(self->owner->pool).serial == self->answered_at.serial;
+}
+
 static verdict wait_for_turn(gate *self, client *sender, reach extent)
 {
     errand *done = self->answered == sender ? self->answer : NULL;
     const ticket *answer = done ? done->ticket : NULL;
     bool moving = history_is_moving(self->pool->history);
-    bool has_the_pool = done && done->extent >= REACH_COUNT && !answer->stale && !answer->refusal;
+    bool has_the_pool = done && extent >= REACH_COUNT && can_lend_the_pool(done);
     verdict keys = moving ? check_keys(self, answer) : GATE_PASS;
     bool ready = extent == REACH_KEYS ||
                  (extent == REACH_SCAN ? self->barrier_passed || !moving : has_the_pool);
     if (keys == GATE_PASS && has_the_pool) {
         /* The pool stands still for this command alone. */
-        sender->awaiting_replies = true;
+        sender->awaiting_replies = done->lent = true;
         done->flushed = extent == REACH_FLUSH;
     }
     if (keys == GATE_REFUSE || (keys == GATE_PASS && ready))

@@ -308,3 +308,18 @@ def test_a_copy_that_missed_a_flush_is_rebuilt(start_fleet):
     fleet.data = {}
     fleet.check_reads()
     wait_until(lambda: not fleet.stored("a"), "the node to be emptied")
+
+
+def test_a_command_on_all_keys_that_is_refused_after_its_wait_holds_up_nothing(start_fleet):
+    fleet = start_fleet(copies=2, allow="keys")
+    hold = fleet.relays["a"].hold(b"second")
+    writer, lister = fleet.proxy.client(), fleet.proxy.client()
+    key = fleet.keys_on("a")[0]
+    writer.send("SET", key, "second")
+    hold.wait_until_caught()
+    lister.send_all([("KEYS", "*"), ("GET", key), ("DBSIZE",)])
+    fleet.proxy.settle()
+    fleet.reload(allow="flushdb")
+    hold.release()
+    assert writer.read() == "OK" and is_error(lister.read(), containing="allow = keys")
+    assert [lister.read(), lister.read()] == [b"second", len(fleet.keys)]
