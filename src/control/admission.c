@@ -9,7 +9,10 @@ static admission is_an_alias(const steward *self, const warden *candidate)
 {
     admission outcome = ADMISSION_REFUSED;
     WARDEN_EACH (each, self) {
-        if (each->server == candidate->server && !each->standing.excluded)
+        /* One that has just restarted may not have been asked yet who it is now. */
+        bool same = each->server == candidate->server ||
+                    (each->unfit && address_equal(&each->node->address, &candidate->node->address));
+        if (same && !each->standing.excluded)
             return ADMISSION_PASSED;
         if (!each->unfit && (!each->ready || each->answered_at < candidate->standing.returned_at))
             outcome = ADMISSION_PENDING;

@@ -153,3 +153,16 @@ def test_a_sweep_that_is_stuck_is_tried_again(rig):
     rig.proxy.wait_for_log("node 'a' will not list its keys")
     old.call("ACL", "SETUSER", "default", "+scan")
     rig.check()
+
+
+def test_a_node_renamed_just_after_its_restart_is_not_flushed(start_proxy):
+    proxy = start_proxy(1, handover="on", probe_interval="200ms", probe_failures=6)
+    server = proxy.nodes.pop("a")
+    proxy.nodes["z"] = f"{server.address} join=flush"
+    assert proxy.client().call("SET", "k", "v") == server.call("SAVE") == "OK"
+    server.kill()
+    proxy.wait_for(lambda: proxy.status()["pools"][0]["nodes"][0]["state"] == "down", "its death")
+    server.start()
+    proxy.reload()
+    proxy.wait_for_handover()
+    assert proxy.client().call("GET", "k") == b"v"
