@@ -224,3 +224,23 @@ def test_reads_go_to_a_replica_and_to_the_primary_when_that_is_lost(start_servic
     wait_until(lambda: client.call("GET", "k") == b"1" and replica.calls("get"))
     replica.kill()
     assert client.pipeline([("GET", "k")] * 3) == [b"1"] * 3
+
+
+def test_replicas_are_not_read_while_keys_move_and_the_wait_sees_the_end(service, start, binary,
+                                                                         start_redis):
+    """A key that has just arrived on the primary may not be on its replica yet."""
+    _, replica, sentinels = service
+    proxy = start(sentinels, {"b": start_redis()}, replica_reads="on", refresh_interval="50ms",
+                  handover="on", handover_rate=1)
+    client, keys = proxy.client(), proxy.keys_by_node()
+    client.pipeline(("SET", key, key) for key in keys["b"])
+    wait_until(lambda: client.call("EXISTS", keys["a"][0]) == 0 and replica.calls("exists"))
+    del proxy.nodes["b"]
+    proxy.reload()
+    assert [client.call("GET", key) for key in keys["b"][:20]] == [
+        key.encode() for key in keys["b"][:20]]
+    assert replica.calls("get") == 0
+    proxy.pool.settings["handover_rate"] = 0
+    proxy.write_config()
+    assert "node 'b' is safe to switch off" in subprocess.check_output(
+        [binary, "reload", "--wait", "-c", proxy.config_path], text=True)
