@@ -44,6 +44,53 @@ def test_counters_of_one_worker_take_turns_without_retrying(proxy):
     assert proxy.memcached_client().stats()["cmd_get"] == "200"
 
 
+def test_a_pipeline_on_a_counter_does_not_keep_others_from_it(start_memcached_proxy):
+    proxy = start_memcached_proxy(1)
+    busy, other = proxy.client(), proxy.client()
+    proxy.nodes["a"].pause()
+    for client, count in [(busy, 50), (other, 1)]:
+        client.send_all([("INCR", "n")] * count)
+        proxy.settle()
+    proxy.nodes["a"].resume()
+    assert other.read() == 2
+
+
+def spoil_increment(link):
+    link.write(lines("VA 1 c5 f0 t-1", "1"))
+    assert link.read_bytes(12) == lines("ma n D1 C5")
+    link.write(lines("EX"))
+
+
+def test_writes_give_way_to_a_rewrite_that_was_spoiled(start_memcached_proxy, start_mock):
+    node = start_mock()
+    proxy = start_memcached_proxy({"a": node})
+    counter, writer = proxy.client(), proxy.client()
+    counter.send("INCR", "n")
+    link = node.accept()
+    greet(link)
+    assert link.read_bytes(14) == lines("mg n c f t v")
+    spoil_increment(link)
+    assert link.read_bytes(14) == lines("mg n c f t v")
+    writer.send("DEL", "n")
+    proxy.settle()
+    link.write(lines("VA 1 c6 f0 t-1", "7"))
+    assert link.read_bytes(12) == lines("ma n D1 C6")
+    link.write(lines("HD"))
+    assert counter.read() == 8 and link.read_bytes(6) == lines("md n")
+
+
+def test_a_rewrite_that_is_always_spoiled_ends(start_memcached_proxy, start_mock):
+    node = start_mock()
+    client = start_memcached_proxy({"a": node}, timeout="1s").client()
+    client.send_all([("INCR", "n"), ("STRLEN", "n")])
+    link = node.accept()
+    greet(link)
+    while link.read_bytes(6) == b"mg n c":
+        assert link.read_bytes(8) == lines(" f t v")
+        spoil_increment(link)
+    assert is_error(client.read(), "ERR others kept changing the key")
+
+
 def test_a_rewrite_ends_on_the_node_where_it_began(start_memcached_proxy, start_memcached):
     proxy = start_memcached_proxy(1)
     client, old, new = proxy.client(), proxy.nodes.pop("a"), start_memcached()
@@ -154,7 +201,10 @@ def test_the_handshake_needs_no_node(proxy, client):
     assert client.info()["maxmemory_policy"] == "allkeys-lru"
 
 
-def test_flushdb_needs_allow_and_keeps_its_place_in_a_pipeline(proxy, client):
+@pytest.mark.parametrize("copies", [1, 2])
+def test_flushdb_needs_allow_and_keeps_its_place_in_a_pipeline(start_memcached_proxy, copies):
+    proxy = start_memcached_proxy(copies=copies)
+    client = proxy.client()
     assert is_error(client.call("FLUSHDB"), "ERR", "allow = flushdb")
     proxy.pool.settings["allow"] = "flushdb"
     proxy.reload()

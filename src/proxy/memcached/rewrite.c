@@ -5,6 +5,10 @@
 
 #include <time.h>
 
+enum {
+    LEAST_ATTEMPTS = 100
+};
+
 static void read_item(rewrite *self);
 
 int32_t rewrite_kept_expiry(const meta_reply *item)
@@ -16,6 +20,7 @@ static void finish(rewrite *self)
 {
     /* Those who waited go before this client's next command. */
     client_resume_all(&self->waiters);
+    client_resume_all(&self->sequel);
     table_remove(&self->pool->memcached->rewrites, self->entry->key);
     buffer_append(request_output(self->request), buffer_bytes(&self->answer));
     request_finish(self->request);
@@ -47,6 +52,13 @@ static bool is_cut_short(rewrite *self, const meta_reply *outcome, const node_re
     return true;
 }
 
+/* A key that is written more often than once a round trip spoils every attempt. */
+static bool is_hopeless(const rewrite *self)
+{
+    uint64_t took = loop_clock(self->pool->loop) - self->request->began_at;
+    return self->spoiled >= LEAST_ATTEMPTS && took >= 1000 * self->pool->config->timeout;
+}
+
 static void on_written(void *context, size_t tag, node_reply *reply)
 {
     (void)tag;
@@ -66,7 +78,12 @@ static void on_written(void *context, size_t tag, node_reply *reply)
     /* An append is "not stored" both if the item has gone and if it cannot grow. */
     bool ambiguous = self->attempted == CHANGE_APPEND && outcome.status == META_NOT_STORED;
     self->refused_token = ambiguous ? self->token : 0;
-    read_item(self);
+    self->spoiled++;
+    if (is_hopeless(self))
+        refuse(self,
+               "others kept changing the key until timeout passed; this command had no effect");
+    else
+        read_item(self);
 }
 
 static void describe(item_command *out, bytes key, const change *wanted, const meta_reply *item)
@@ -140,16 +157,18 @@ static void read_item(rewrite *self)
 
 static void await(call *waiter, rewrite *running)
 {
-    client_suspend(waiter->client, &running->waiters);
+    bool is_own = running->request->client == waiter->client;
+    client_suspend(waiter->client, is_own ? &running->sequel : &running->waiters);
     waiter->leave_input = true;
 }
 
-bool rewrite_await_own(call *self, const key_list *keys)
+bool rewrite_give_way(call *self, const key_list *keys)
 {
     const table *rewrites = &self->pool->memcached->rewrites;
     for (size_t i = 0; rewrites->count > 0 && i < keys->count; i++) {
         rewrite *running = table_get(rewrites, keys->keys[i]);
-        if (running && running->request->client == self->client) {
+        if (running && (running->request->client == self->client ||
+                        (running->spoiled > 0 && !(self->command->flags & COMMAND_READONLY)))) {
             await(self, running);
             return true;
         }
@@ -175,6 +194,7 @@ void rewrite_begin(const errand *order, const rewrite_plan *plan)
         job_of(self->link)->continues = true;
     self->entry = entry;
     list_init(&self->waiters);
+    list_init(&self->sequel);
     buffer_append(&self->text, plan->text);
     self->plan.text = buffer_bytes(&self->text);
     read_item(self);

@@ -51,6 +51,8 @@ struct rewrite {
     node_link *link;    /* kept open by the step that it owes */
     table_entry *entry; /* has the key */
     list waiters;
+    list sequel;    /* its own client, if that waits too */
+    size_t spoiled; /* attempts */
     change_kind attempted;
     uint64_t token, refused_token;
     buffer text, answer;
@@ -60,9 +62,9 @@ struct rewrite {
  */
 void rewrite_begin(const errand *order, const rewrite_plan *plan);
 
-/* If the client is still rewriting one of the keys, postpones the call, which would overtake that
- * write, and returns true. */
-bool rewrite_await_own(call *self, const key_list *keys);
+/* Postpones the call, and returns true, if it would overtake its client's rewrite of one of the
+ * keys, or spoil another's that has had to begin again already. */
+bool rewrite_give_way(call *self, const key_list *keys);
 
 /* The expiry that leaves an item the time that it has. */
 int32_t rewrite_kept_expiry(const meta_reply *item);

@@ -71,8 +71,13 @@ const key_list *translate_keys(call *self)
 
 static void run_translation(call *self)
 {
+    /* Memcached would not skip a value of such a size, but read it as commands. */
+    if (self->parsed->encoded.size > INT32_MAX - 2) {
+        call_fail(self, "ERR a command for Memcached nodes must be smaller than 2 GiB");
+        return;
+    }
     const key_list *keys = translate_keys(self);
-    if (rewrite_await_own(self, keys))
+    if (rewrite_give_way(self, keys))
         return;
     const struct translation *row = treatments[self->command - COMMANDS].translation;
     row->handler(&(errand){self, keys->keys, keys->count, row->variant});

@@ -27,7 +27,8 @@ void call_fail_cross_node(call *self)
 
 bool call_await_replies(call *self)
 {
-    self->leave_input = client_await_replies(self->client);
+    /* With nothing in flight, that would lift the gate's hold on the commands behind this one. */
+    self->leave_input = self->client->in_flight > 0 && client_await_replies(self->client);
     return self->leave_input;
 }
 
