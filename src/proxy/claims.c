@@ -27,13 +27,13 @@ static bool may_share(const claim *earlier, const claim *later)
 
 static void add(claimant *self, list *stripe, uint64_t class)
 {
-    const claim *last =
-        list_is_empty(stripe) ? NULL : CONTAINER_OF(stripe->head.previous, claim, in_stripe);
-    if (last && last->owner == self)
+    bool is_first = list_is_empty(stripe);
+    const claim *last = is_first ? NULL : CONTAINER_OF(stripe->head.previous, claim, in_stripe);
+    if (!is_first && last->owner == self)
         return;
     claim *added = &self->held[self->count++];
     *added = (claim){.stripe = stripe, .owner = self, .class = class};
-    added->granted = !last || may_share(last, added);
+    added->granted = is_first || may_share(last, added);
     self->waiting += !added->granted;
     list_push(stripe, &added->in_stripe);
 }

@@ -147,6 +147,6 @@ class Fleet:
         pairs = (snapshot or {}).items()
         if isinstance(server, Memcached):
             server.ask(*(line for key, value in pairs
-                         for line in (f"ms {key} {len(value)} q", value)))
+                         for line in (f"ms {key} {len(value)} q".encode(), value)))
         elif pairs:
             server.call("MSET", *(part for pair in pairs for part in pair))
