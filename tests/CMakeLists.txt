@@ -1,9 +1,13 @@
 # Debian's Python modules belong to this interpreter, which need not be the first on PATH.
 set(RINGPROXY_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that runs the end-to-end tests")
 
+# Twice the cores, since the tests spend much of their time waiting for probes and timeouts.
+cmake_host_system_information(RESULT CORES QUERY NUMBER_OF_LOGICAL_CORES)
+math(EXPR TEST_PROCESSES "2 * ${CORES}")
+
 function(add_end_to_end_test name)
   add_test(NAME ${name}
-           COMMAND ${RINGPROXY_PYTHON} -m pytest -q --numprocesses auto --maxprocesses 8 ${ARGN}
+           COMMAND ${RINGPROXY_PYTHON} -m pytest -q --numprocesses ${TEST_PROCESSES} --maxprocesses 8 ${ARGN}
            WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/e2e)
   set_tests_properties(${name} PROPERTIES
                        ENVIRONMENT "RINGPROXY=$<TARGET_FILE:ringproxy>;PYTHONDONTWRITEBYTECODE=1")

@@ -174,7 +174,7 @@ def test_a_dash_reads_standard_input(run, convert):
     "[pool y]\nlisten = /run/y\nlisten = [::1]:2\ndistribution = ketama\n"
     "node = h:11211\nnode = g:11211 g:11211\n",
     "[pool x]\nsentinel = h:26379\nnode = a sentinel:first\nnode = b h:1\n",
-    "[pool x]\ndistribution = permutation\nnode = h:1 expand=on\n",
+    "[pool x]\nnode = h:1 expand=on\n",
     "[pool x]\nbackend = redis-cluster\nnode = h:1\nnode = h:2\n",
 ], ids=lambda text: "")
 def test_an_export_imports_to_the_same_export(run, ini, convert, text):
@@ -182,6 +182,14 @@ def test_an_export_imports_to_the_same_export(run, ini, convert, text):
     result = convert(json.dumps(json.loads(exported)))
     assert run("export", "-c", result.path).stdout == exported
     assert result.messages == ""
+
+
+def test_an_export_that_deserves_a_warning_imports_with_it(run, ini, convert):
+    text = "[pool x]\ndistribution = permutation\nnode = h:1 expand=on\n"
+    exported = run("export", "-c", ini(text)).stdout
+    result = convert(exported)
+    assert run("export", "-c", result.path).stdout == exported
+    assert "goes by the order of the nodes" in result.messages
 
 
 @pytest.mark.parametrize("lines, kept", [

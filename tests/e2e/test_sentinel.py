@@ -226,10 +226,10 @@ def test_reads_go_to_a_replica_and_to_the_primary_when_that_is_lost(start_servic
     assert client.pipeline([("GET", "k")] * 3) == [b"1"] * 3
 
 
-def test_replicas_are_not_read_while_keys_move_and_the_wait_sees_the_end(service, start, binary,
-                                                                         start_redis):
+def test_replicas_are_not_read_while_keys_move_and_the_wait_sees_the_end(
+        start_service, start, binary, start_redis):
     """A key that has just arrived on the primary may not be on its replica yet."""
-    _, replica, sentinels = service
+    _, replica, sentinels = start_service(1)
     proxy = start(sentinels, {"b": start_redis()}, replica_reads="on", refresh_interval="50ms",
                   handover="on", handover_rate=1)
     client, keys = proxy.client(), proxy.keys_by_node()
