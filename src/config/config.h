@@ -189,7 +189,7 @@ typedef struct config {
     log_level log_level;
     log_format log_format;
     uint64_t max_clients;
-    uint64_t max_buffer_memory; /* 0 for half of what the process may have */
+    uint64_t max_buffer_memory; /* 0 for a quarter of what the process may have */
     bool io_uring;
     duration dns_interval;
     const char *state_dir;

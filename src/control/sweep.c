@@ -179,9 +179,9 @@ static void send_tickets(sweep *self, uint64_t rate)
     self->allowance = self->allowance < burst ? self->allowance : burst;
     self->allowed_at = now_of(self);
     while (buffer_size(&self->found) > 0 && self->tickets_out < TICKETS_OUT) {
-        if (rate == 0)
+        if (rate == 0) {
             self->allowance = KEYS_A_TICKET;
-        if (self->allowance < 1) {
+        } else if (self->allowance < 1) {
             uv_timer_start(&self->timer, on_timer, 1 + 1000 / rate, 0);
             return;
         }

@@ -183,7 +183,8 @@ worker *worker_group_sole_worker(const worker_group *self, const pool_config *se
 {
     if (settings->copies == 1)
         return NULL;
-    return &self->workers[XXH3_64bits(settings->name, strlen(settings->name)) % self->count];
+    uint64_t hash = XXH3_64bits(settings->name, strlen(settings->name));
+    return &self->workers[self->count > 1 ? hash % self->count : 0];
 }
 
 typedef struct delivery {

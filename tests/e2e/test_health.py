@@ -138,6 +138,10 @@ def test_a_script_that_has_brought_its_node_down_can_be_killed(start_fleet, sett
     runner = fleet.proxy.client()
     runner.send("EVAL", "while true do end", 1, fleet.keys_on("a")[0])
     fleet.wait_for_state("a", "down")
+    if settings:
+        # The exclusion fails whatever is in flight to the node, and would fail the kill too.
+        assert is_error(runner.read(), "ERR node 'a' is down")
+        fleet.proxy.wait_for_handover()
     assert fleet.call("SCRIPT", "KILL") == "OK"
-    assert is_error(runner.read(), containing="" if settings else "Script killed")
+    assert settings or is_error(runner.read(), containing="Script killed")
     fleet.wait_for_state("a", "up")

@@ -200,14 +200,11 @@ static void on_reply(void *context, size_t tag, node_reply *reply)
                           : self->woken && bytes_start_with(reply->data, BYTES("-UNBLOCKED"));
     release_links(self);
     redirected_note_wait(self->owner, loop_now(waiter->pool->loop) - self->sent_at);
-    if (redirected_again(self->owner, reply, true)) {
+    if (redirected_again(self->owner, reply, true) || (unanswered && !waiter->ending)) {
         wait_elsewhere(self);
         request_finish_silently(self->request);
     } else if (!unanswered) {
         redirected_relay(self->request, reply);
-    } else if (!waiter->ending) {
-        wait_elsewhere(self);
-        request_finish_silently(self->request);
     } else {
         buffer *out = request_output(self->request);
         if (!waiter->stream.ended)

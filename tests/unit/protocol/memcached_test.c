@@ -57,7 +57,7 @@ Test(memcached, a_line_that_is_too_long_is_invalid_even_if_it_arrives_whole)
 {
     static char reply[9000] = "HD";
     memset(reply + 2, ' ', sizeof reply - 2);
-    memcpy(reply + sizeof reply - 2, CRLF.data, 2);
+    memcpy(reply + sizeof reply - CRLF.size, CRLF.data, CRLF.size);
     size_t size;
     cr_expect_eq(memcached_scan(&(scan_progress){0}, BYTES_OF_VALUE(reply), &size), SCAN_INVALID);
 }
@@ -93,7 +93,7 @@ Test(memcached, a_reply_may_have_up_to_2_gib)
     for (size_t excess = 0; excess <= 1; excess++) {
         size_t whole = INT32_MAX + excess;
         sprintf(reply, "VA %zu\r\n", whole - strlen("VA 2147483647\r\n\r\n"));
-        memcpy(reply + whole - 2, CRLF.data, 2);
+        memcpy(reply + whole - CRLF.size, CRLF.data, CRLF.size);
         size_t size;
         cr_expect_eq(memcached_scan(&(scan_progress){0}, (bytes){reply, whole}, &size),
                      excess ? SCAN_INVALID : SCAN_COMPLETE);
