@@ -8,6 +8,7 @@
 
 enum {
     SMALLEST_READ = 16 << 10,
+    LARGE_READ = 64 << 10,
     LARGEST_READ = 512 << 10,
     LARGEST_WRITE = 4 << 20,
     LARGEST_ENCRYPTION = 500 << 10, /* its records fit a block of 512 KiB */
@@ -271,7 +272,8 @@ static batch_item plan_read(stream *self)
     return (batch_item){self->fd, room, size < LARGEST_READ ? size : LARGEST_READ, 0};
 }
 
-/* A stream that fills its reads gets larger ones, until its traffic is small again. */
+/* A stream that fills its reads gets larger ones, until its traffic is small again. The short
+ * end of a large message is not small traffic. */
 static void account_for_read(stream *self, const batch_item *item)
 {
     if (item->result <= 0)
@@ -280,7 +282,7 @@ static void account_for_read(stream *self, const batch_item *item)
     buffer_commit(wire_input(self), got);
     if (got == item->size && self->read_size < LARGEST_READ)
         self->read_size *= 2;
-    else if (got < self->read_size / 8 && self->read_size > SMALLEST_READ)
+    else if (buffer_size(wire_input(self)) < self->read_size / 8 && self->read_size > SMALLEST_READ)
         self->read_size /= 2;
 }
 
@@ -309,9 +311,13 @@ void stream_read_all(io_loop *loop)
         stream *streams[BATCH_SIZE];
         batch_item items[BATCH_SIZE];
         size_t count = 0;
-        for (list_node *next; count < BATCH_SIZE && (next = list_pop(&loop->readable)); count++) {
-            streams[count] = CONTAINER_OF(next, stream, readable);
-            items[count] = plan_read(streams[count]);
+        for (list_node *next; count < BATCH_SIZE && (next = list_pop(&loop->readable));) {
+            stream *ready = streams[count] = CONTAINER_OF(next, stream, readable);
+            items[count++] = plan_read(ready);
+            /* Passed on at once, a large message leaves its block in the processor's cache for
+             * the next one. That saves more than sharing the call would. */
+            if (ready->read_size >= LARGE_READ)
+                break;
         }
         batch_run(loop->batch, BATCH_RECEIVE, items, count);
         for (size_t i = 0; i < count; i++)
