@@ -110,7 +110,7 @@ static void fetch(lister *base)
     self->waiting = true;
     if (self->databases)
         conversation_ask(warden_link(base->source, self->databases[self->remaining - 1]), on_scan,
-                         self, "SCAN %s COUNT 500", self->cursor);
+                         self, "SCAN %s COUNT 1000", self->cursor);
     else
         conversation_ask(warden_link(base->source, 0), on_keyspace, self, "INFO keyspace");
 }

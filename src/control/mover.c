@@ -6,6 +6,7 @@ enum {
     BYTES_IN_FLIGHT = 8 << 20,
     /* Clients that pause the mover again and again leave it this long in between. */
     SHORTEST_RUN_MS = 5,
+    DEMAND_MS = 100,
 };
 
 typedef struct waiter {
@@ -39,6 +40,7 @@ struct mover {
     list urgent_for_room, other_for_room;
     uint64_t bytes_in_flight;
     uint64_t next_number, keys_moved;
+    uint64_t in_demand_until;
 
     list pauses_wanted;
     size_t pauses;
@@ -234,8 +236,15 @@ static void do_work(task *work)
         answer_pauses(self, true);
 }
 
+bool mover_is_in_demand(const mover *self)
+{
+    return loop_now(self->nodes->loop) < self->in_demand_until;
+}
+
 void mover_submit(mover *self, ticket *work)
 {
+    if (!work->for_sweep)
+        self->in_demand_until = loop_now(self->nodes->loop) + DEMAND_MS;
     list_push(&self->tickets, &work->queued);
     mover_review(self);
 }

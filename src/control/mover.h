@@ -42,3 +42,6 @@ static inline bool mover_is_idle(const mover *self)
 }
 
 uint64_t mover_keys_moved(const mover *self);
+
+/* Whether clients have lately had to wait for it. */
+bool mover_is_in_demand(const mover *self);

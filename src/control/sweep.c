@@ -4,7 +4,8 @@
 #include "proxy/db_key.h"
 
 enum {
-    KEYS_A_TICKET = 64,
+    KEYS_A_TICKET = 256,
+    KEYS_A_TICKET_WHEN_YIELDING = 64,
     TICKETS_OUT = 2,
     RETRY_MS = 500,
     LONGEST_REST_MS = 10000,
@@ -178,15 +179,17 @@ static void send_tickets(sweep *self, uint64_t rate)
     self->allowance += (double)(now_of(self) - self->allowed_at) * (double)rate / 1000;
     self->allowance = self->allowance < burst ? self->allowance : burst;
     self->allowed_at = now_of(self);
-    while (buffer_size(&self->found) > 0 && self->tickets_out < TICKETS_OUT) {
+    /* A client's key queues on the links behind the sweep's, so the sweep then keeps few there. */
+    bool yielding = mover_is_in_demand(self->host.mover);
+    double most_keys = yielding ? KEYS_A_TICKET_WHEN_YIELDING : KEYS_A_TICKET;
+    while (buffer_size(&self->found) > 0 && self->tickets_out < (yielding ? 1 : TICKETS_OUT)) {
         if (rate == 0) {
-            self->allowance = KEYS_A_TICKET;
+            self->allowance = most_keys;
         } else if (self->allowance < 1) {
             uv_timer_start(&self->timer, on_timer, 1 + 1000 / rate, 0);
             return;
         }
-        send_ticket(self,
-                    self->allowance < KEYS_A_TICKET ? (size_t)self->allowance : KEYS_A_TICKET);
+        send_ticket(self, (size_t)(self->allowance < most_keys ? self->allowance : most_keys));
     }
 }
 
