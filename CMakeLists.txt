@@ -34,6 +34,9 @@ elseif(CMAKE_BUILD_TYPE STREQUAL "Release")
   # With CMake's plain -flto, GCC links on one core and warns of it.
   if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND CMAKE_C_COMPILER_VERSION VERSION_GREATER_EQUAL 10)
     list(TRANSFORM CMAKE_C_COMPILE_OPTIONS_IPO REPLACE "^-flto$" "-flto=auto")
+    # Its usual allowance for inlining is spent before the whole of a request's path has had it.
+    add_link_options(--param=inline-unit-growth=150)
+    add_compile_options(--param=inline-unit-growth=150)
   endif()
 endif()
 

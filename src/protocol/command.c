@@ -1,8 +1,8 @@
 #include "protocol/command.h"
 
-/* Open addressing, a quarter full. */
 enum {
-    SLOT_COUNT = 1024
+    SLOT_COUNT = 1024, /* open addressing, a quarter full */
+    RECENT_BITS = 6,
 };
 
 static const command *slots[SLOT_COUNT];
@@ -38,12 +38,33 @@ __attribute__((constructor)) static void index_commands(void)
     }
 }
 
-const command *command_find(bytes name)
+static const command *search(bytes name)
 {
     for (size_t slot = first_slot(name); slots[slot]; slot = (slot + 1) % SLOT_COUNT)
         if (is_named(slots[slot]->name, name))
             return slots[slot];
     return NULL;
+}
+
+/* A name of up to seven bytes is remembered as it was spelt, packed with its size into a word. */
+const command *command_find(bytes name)
+{
+    static _Thread_local struct {
+        uint64_t spelling;
+        const command *found;
+    } recent[1 << RECENT_BITS];
+
+    if (name.size >= sizeof(uint64_t))
+        return search(name);
+    uint64_t spelling = name.size;
+    for (size_t i = 0; i < name.size; i++)
+        spelling = spelling << 8 | (unsigned char)name.data[i];
+    size_t place = spelling * 0x9e3779b97f4a7c15U >> (64 - RECENT_BITS);
+    if (recent[place].spelling != spelling) {
+        recent[place].spelling = spelling;
+        recent[place].found = search(name);
+    }
+    return recent[place].found;
 }
 
 const command *command_find_subcommand(const command *parent, bytes name)

@@ -133,11 +133,6 @@ static bytes line_of(bytes value)
     return (bytes){value.data + 1, value.size - 3};
 }
 
-bool resp_is_null(bytes value)
-{
-    return has_type(value, "_") || (has_type(value, "$*") && value.data[1] == '-');
-}
-
 int64_t resp_integer(bytes value)
 {
     int64_t number;

@@ -16,7 +16,14 @@ static inline bool resp_is_error(bytes value)
     return value.size > 0 && (value.data[0] == '-' || value.data[0] == '!');
 }
 
-bool resp_is_null(bytes value);
+static inline bool resp_is_null(bytes value)
+{
+    if (value.size < 2)
+        return false;
+    char type = value.data[0];
+    return type == '_' || (value.data[1] == '-' && (type == '$' || type == '*'));
+}
+
 int64_t resp_integer(bytes value);
 
 /* The text of a simple, bulk or verbatim string, or of an error. */

@@ -29,9 +29,9 @@ void link_ignore_reply(void *context, size_t tag, node_reply *reply)
 static inline void count_lookups(const node *source, size_t key_count, bytes reply)
 {
     pool *owner = source->pool;
-    if (owner->backend->is_error(reply))
-        return;
     size_t hits = owner->backend->count_hits(reply, key_count);
+    if (hits == 0 && owner->backend->is_error(reply))
+        return;
     owner->meter.whole.hits += hits;
     owner->meter.whole.misses += key_count - hits;
     source->tally->hits += hits;

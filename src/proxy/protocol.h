@@ -56,7 +56,7 @@ typedef struct backend {
 
     bool (*is_error)(bytes reply);
 
-    /* How many of the keys that a lookup asked for were found. The reply is no error. */
+    /* How many of the keys that a lookup asked for were found; none, if it failed. */
     size_t (*count_hits)(bytes reply, size_t key_count);
 
     /* Writes what a new link must say first, and returns how many replies that brings. */

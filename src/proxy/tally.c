@@ -5,6 +5,14 @@ const uint32_t LATENCY_BOUNDS[LATENCY_BOUND_COUNT] = {
     50000, 100000, 250000, 500000, 1000000, 2500000, 5000000,
 };
 
+size_t tally_bucket_of(uint64_t microseconds)
+{
+    size_t bucket = 0;
+    while (bucket < LATENCY_BOUND_COUNT && microseconds > LATENCY_BOUNDS[bucket])
+        bucket++;
+    return bucket;
+}
+
 void tally_add(tally *self, const tally *other)
 {
     self->requests += other->requests;

@@ -20,14 +20,20 @@ typedef struct tally {
     uint64_t latency_sum;
     /* Each above the bound before it, and up to its own. The last has none. */
     uint64_t latencies[LATENCY_BOUND_COUNT + 1];
+    /* What is sent in one turn and answered in one turn has one latency. */
+    uint64_t last_latency;
+    size_t last_bucket;
 } tally;
+
+size_t tally_bucket_of(uint64_t microseconds);
 
 static inline void tally_note_latency(tally *self, uint64_t microseconds)
 {
-    size_t bucket = 0;
-    while (bucket < LATENCY_BOUND_COUNT && microseconds > LATENCY_BOUNDS[bucket])
-        bucket++;
-    self->latencies[bucket]++;
+    if (microseconds != self->last_latency) {
+        self->last_latency = microseconds;
+        self->last_bucket = tally_bucket_of(microseconds);
+    }
+    self->latencies[self->last_bucket]++;
     self->latency_sum += microseconds;
 }
 

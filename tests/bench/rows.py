@@ -46,7 +46,8 @@ ROWS = {
                              backend="redis-cluster"),
     # A client for each node, so that every node gets batches of the same size.
     **{f"nodes-{count}": Row(f"GET, pipeline 32, {count} nodes", "GET", pipeline=32, clients=count,
-                             node_count=count) for count in (3, 30, 300)},
+                             node_count=count, length=1 + count // 40)
+       for count in (3, 30, 300)},
     "mc-get": Row("Memcached get", "get", backend="memcached"),
     "mc-get-pipelined": Row("Memcached get, pipeline 32", "get", pipeline=32, backend="memcached"),
     "mc-set-pipelined": Row("Memcached set, pipeline 32", "set", pipeline=32, backend="memcached"),

@@ -119,7 +119,7 @@ static size_t count_hits(bytes reply, size_t key_count)
 {
     /* Both "EN" and "END". */
     if (key_count == 1)
-        return !bytes_start_with(reply, BYTES("EN"));
+        return !bytes_start_with(reply, BYTES("EN")) && !memcached_is_error(reply);
     size_t hits = 0;
     for (memcached_value next; hits < key_count && memcached_first_value(reply, &next); hits++)
         reply = bytes_after(reply, next.whole.size);

@@ -136,7 +136,7 @@ static bool check_greeting(node_link *link, bytes reply, error *err)
 static size_t count_hits(bytes reply, size_t key_count)
 {
     if (reply.data[0] != '*')
-        return !resp_is_null(reply);
+        return !resp_is_null(reply) && !resp_is_error(reply);
     size_t hits = 0;
     for (bytes rest = resp_elements(reply, NULL); rest.size > 0 && key_count > 0; key_count--)
         hits += !resp_is_null(key_count == 1 ? rest : resp_next(&rest));
