@@ -26,9 +26,20 @@ void link_ignore_reply(void *context, size_t tag, node_reply *reply)
 
 /* Measuring */
 
+/* The commonest replies are told without a call. No reply is shorter than two bytes. */
+static inline bool is_plain_value(const backend *kind, bytes reply)
+{
+    return reply.data[0] == kind->value_mark && reply.data[1] != '-';
+}
+
 static inline void count_lookups(const node *source, size_t key_count, bytes reply)
 {
     pool *owner = source->pool;
+    if (key_count == 1 && is_plain_value(owner->backend, reply)) {
+        owner->meter.whole.hits++;
+        source->tally->hits++;
+        return;
+    }
     size_t hits = owner->backend->count_hits(reply, key_count);
     if (hits == 0 && owner->backend->is_error(reply))
         return;
@@ -46,7 +57,9 @@ static inline void count_reply(const node_link *self, bytes reply)
     if (!self->borrowed)
         tally_note_latency(counts, (uint32_t)loop_clock(self->stream.loop) -
                                        self->expected[self->first].sent_at);
-    if (self->node->pool->backend->is_error(reply)) {
+    const backend *kind = self->node->pool->backend;
+    if (reply.data[0] != kind->value_mark && reply.data[0] != kind->done_mark &&
+        kind->is_error(reply)) {
         counts->error_replies++;
         self->node->pool->meter.whole.error_replies++;
     }

@@ -56,6 +56,9 @@ typedef struct backend {
 
     bool (*is_error)(bytes reply);
 
+    /* The first byte of the usual reply to a read and to a write. No error begins with either. */
+    char value_mark, done_mark;
+
     /* How many of the keys that a lookup asked for were found; none, if it failed. */
     size_t (*count_hits)(bytes reply, size_t key_count);
 

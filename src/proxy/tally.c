@@ -5,12 +5,20 @@ const uint32_t LATENCY_BOUNDS[LATENCY_BOUND_COUNT] = {
     50000, 100000, 250000, 500000, 1000000, 2500000, 5000000,
 };
 
-size_t tally_bucket_of(uint64_t microseconds)
+static void add_run(tally *self, const tally *source)
 {
     size_t bucket = 0;
-    while (bucket < LATENCY_BOUND_COUNT && microseconds > LATENCY_BOUNDS[bucket])
+    while (bucket < LATENCY_BOUND_COUNT && source->run_latency > LATENCY_BOUNDS[bucket])
         bucket++;
-    return bucket;
+    self->latencies[bucket] += source->run_length;
+    self->latency_sum += source->run_length * source->run_latency;
+}
+
+void tally_begin_run(tally *self, uint64_t microseconds)
+{
+    add_run(self, self);
+    self->run_latency = microseconds;
+    self->run_length = 0;
 }
 
 void tally_add(tally *self, const tally *other)
@@ -24,4 +32,5 @@ void tally_add(tally *self, const tally *other)
     self->latency_sum += other->latency_sum;
     for (size_t i = 0; i <= LATENCY_BOUND_COUNT; i++)
         self->latencies[i] += other->latencies[i];
+    add_run(self, other);
 }

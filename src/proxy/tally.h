@@ -20,21 +20,19 @@ typedef struct tally {
     uint64_t latency_sum;
     /* Each above the bound before it, and up to its own. The last has none. */
     uint64_t latencies[LATENCY_BOUND_COUNT + 1];
-    /* What is sent in one turn and answered in one turn has one latency. */
-    uint64_t last_latency;
-    size_t last_bucket;
+    /* What is sent in one turn and answered in one turn has one latency. Such a run is only counted
+     * until it ends, so read latencies from the result of tally_add. */
+    uint64_t run_latency, run_length;
 } tally;
 
-size_t tally_bucket_of(uint64_t microseconds);
+/* The slow half of tally_note_latency. */
+void tally_begin_run(tally *self, uint64_t microseconds);
 
 static inline void tally_note_latency(tally *self, uint64_t microseconds)
 {
-    if (microseconds != self->last_latency) {
-        self->last_latency = microseconds;
-        self->last_bucket = tally_bucket_of(microseconds);
-    }
-    self->latencies[self->last_bucket]++;
-    self->latency_sum += microseconds;
+    if (microseconds != self->run_latency)
+        tally_begin_run(self, microseconds);
+    self->run_length++;
 }
 
 void tally_add(tally *self, const tally *other);

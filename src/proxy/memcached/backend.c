@@ -128,6 +128,8 @@ static size_t count_hits(bytes reply, size_t key_count)
 
 const backend MEMCACHED_BACKEND = {
     .is_error = memcached_is_error,
+    .value_mark = 'V',
+    .done_mark = 'H',
     .count_hits = count_hits,
     .scan = memcached_scan,
     .write_error = memcached_write_error,

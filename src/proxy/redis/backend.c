@@ -145,6 +145,8 @@ static size_t count_hits(bytes reply, size_t key_count)
 
 const backend REDIS_BACKEND = {
     .is_error = resp_is_error,
+    .value_mark = '$',
+    .done_mark = '+',
     .count_hits = count_hits,
     .scan = resp_scan,
     .write_error = redis_write_error,
