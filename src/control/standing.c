@@ -211,6 +211,15 @@ static bool has_no_better_copy(void *context, warden *subject, bytes key)
     return self->copies_unproven;
 }
 
+/* Whether a node that serves has failed its last check, and has yet to be found down or well. */
+static bool is_anyone_faltering(const steward *self)
+{
+    WARDEN_EACH (each, self)
+        if (each->unfit && !each->down && !each->standing.excluded)
+            return true;
+    return false;
+}
+
 /* Returns whether the node has no key left that may be out of date, but for those on record. */
 static bool wipe_if_need_be(steward *self, warden *subject)
 {
@@ -220,6 +229,12 @@ static bool wipe_if_need_be(steward *self, warden *subject)
     if (!notes->scrub &&
         (notes->wiped || (!rolled_back && member_copy_record(subject->member, NULL))))
         return true;
+    /* Keys would be kept for want of that node's copies, and deleted ones would come back. */
+    if (self->settings->copies > 1 && is_anyone_faltering(self)) {
+        scrub_destroy(notes->scrub);
+        notes->scrub = NULL;
+        return false;
+    }
     if (!notes->scrub)
         notes->scrub = scrub_wipe(subject, has_copies ? has_no_better_copy : NULL, self);
     scrub_outcome outcome = scrub_poll(notes->scrub);

@@ -239,6 +239,24 @@ def test_a_node_that_restarts_while_it_refills_another_keeps_its_keys(start_flee
     fleet.check()
 
 
+def test_a_few_lost_probes_do_not_let_a_node_that_rolled_back_keep_deleted_keys(start_fleet):
+    fleet = start_fleet(copies=2, probe_failures=1000)
+    snapshot = fleet.stored("a")
+    fleet.delete(fleet.keys_on("a", "b"))
+    fleet.restart("a", snapshot)
+    hold = fleet.relays["a"].hold(b"SCAN")
+    hold.wait_until_caught()
+    lost = []
+    fleet.relays["b"].meddle = lambda piece: b"PING" not in piece or bool(lost.append(piece))
+    wait_until(lambda: len(lost) > 1, "a probe to fail")
+    hold.release()
+    pings = fleet.server("a").calls("ping")
+    wait_until(lambda: fleet.server("a").calls("ping") > pings + 2, "the listing to be answered")
+    fleet.reconnect("b")
+    fleet.check()
+    assert fleet.exclusions("b") == 0
+
+
 def test_a_key_whose_only_current_copy_is_away_is_an_error_and_not_a_miss(start_fleet):
     fleet = start_fleet(copies=2)
     missed, *others = fleet.keys_on("a", "b")
