@@ -267,6 +267,10 @@ static void on_ticket(void *context, ticket *message)
         if (subject)
             warden_note_trouble(subject);
         break;
+    case TICKET_DOUBTS:
+        if (subject)
+            warden_check_soon(subject);
+        break;
     case TICKET_OUTDATED:
         if (subject && !subject->standing.excluded)
             self->unsaved = subject->standing.outdated = true;

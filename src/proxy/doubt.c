@@ -2,8 +2,14 @@
 
 #include "proxy/node.h"
 #include "proxy/pool.h"
+#include "proxy/ticket.h"
 
 #include <fcntl.h>
+
+/* Each client that leaves while it is blocked adds one, and there may be no probe to clear them. */
+enum {
+    DOUBTS_WORTH_A_CHECK = 64
+};
 
 typedef struct remnant {
     stream stream;
@@ -60,9 +66,15 @@ void doubt_link(node_link *closing)
 {
     if (closing->reads_only)
         return;
-    if (closing->node->pool->backend->names_links ||
-        (!closing->stream.ended && read_to_the_end(closing)))
-        member_add_doubt(closing->node->member, closing->serial);
+    const pool *owner = closing->node->pool;
+    member *doubted = closing->node->member;
+    if (!owner->backend->names_links) {
+        if (!closing->stream.ended && read_to_the_end(closing))
+            member_add_doubt(doubted, closing->serial);
+    } else if (member_add_doubt(doubted, closing->serial) % DOUBTS_WORTH_A_CHECK == 0 &&
+               owner->worker) {
+        ticket_send(ticket_create(TICKET_DOUBTS, owner->port, 0, doubted));
+    }
 }
 
 void doubt_abandon_all(pool *owner)

@@ -32,11 +32,13 @@ void member_release(member *self)
     free(self);
 }
 
-void member_add_doubt(member *self, uint64_t serial)
+size_t member_add_doubt(member *self, uint64_t serial)
 {
     uv_mutex_lock(&self->lock);
     table_put(&self->doubts, BYTES_OF_VALUE(serial));
+    size_t count = self->doubts.count;
     uv_mutex_unlock(&self->lock);
+    return count;
 }
 
 void member_remove_doubt(member *self, uint64_t serial)

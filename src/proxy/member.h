@@ -29,8 +29,9 @@ member *member_retain(member *self);
 void member_release(member *self);
 
 /* Doubts are links, by serial number, that were closed with commands unanswered. Closing does not
- * cancel those: the node may run them at any later time, until the link is known to be gone. */
-void member_add_doubt(member *self, uint64_t serial);
+ * cancel those: the node may run them at any later time, until the link is known to be gone.
+ * Adding one returns how many there are. */
+size_t member_add_doubt(member *self, uint64_t serial);
 void member_remove_doubt(member *self, uint64_t serial);
 bool member_has_doubts(member *self);
 /* Adds them to `out`, each as the bytes of its serial number. */

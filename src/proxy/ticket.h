@@ -15,6 +15,7 @@ typedef enum ticket_kind {
     TICKET_FAREWELL,   /* this worker will wait no longer */
     TICKET_REDIRECTED, /* a cluster's node disagrees with the map */
     TICKET_TROUBLE,    /* a link to `subject` failed */
+    TICKET_DOUBTS,     /* many links to `subject` wait to be fenced off */
     TICKET_OUTDATED,   /* `subject` missed a write that another copy took */
 } ticket_kind;
 

@@ -7,6 +7,7 @@ import pytest
 
 from harness import is_error, wait_until
 from harness.relay import Hold
+from harness.scenes import wait_for_blocked
 
 MANUAL = Path(__file__).parents[2] / "docs" / "resizing.md"
 
@@ -166,3 +167,20 @@ def test_a_node_renamed_just_after_its_restart_is_not_flushed(start_proxy):
     proxy.reload()
     proxy.wait_for_handover()
     assert proxy.client().call("GET", "k") == b"v"
+
+
+def test_abandoned_connections_are_accounted_for_even_without_probes(start_proxy):
+    """The proxy keeps a note of each until it has looked for it among the node's clients."""
+    proxy = start_proxy(1, handover="on", probe_interval="0s")
+    server = proxy.nodes["a"]
+    wait_until(lambda: server.calls("client|list"), "the first check")
+    for _ in range(2):
+        looks = server.calls("client|list")
+        clients = [proxy.client() for _ in range(64)]
+        for client in clients:
+            client.send("BLPOP", "list", 0)
+        wait_for_blocked(len(clients), server)
+        for client in clients:
+            client.reset()
+        wait_for_blocked(0, server)
+        wait_until(lambda seen=looks: server.calls("client|list") > seen, "another check")
