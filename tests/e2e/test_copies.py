@@ -309,6 +309,28 @@ def test_a_key_that_each_copy_missed_in_its_turn_is_not_purged_from_both(start_f
     fleet.check()
 
 
+def test_a_write_that_had_no_node_does_not_run_on_one_that_returns_while_it_waits(start_fleet):
+    fleet = start_fleet(copies=2, allow="keys")
+    key = fleet.keys_on("a", "b")[0]
+    fleet.take_away("a")
+    fleet.write([key], "second")
+    fleet.take_away("b")
+    fleet.proxy.wait_for_handover()
+    hold = fleet.relays["c"].hold(b"KEYS")
+    lister, writer = fleet.proxy.client(), fleet.proxy.client()
+    lister.send("KEYS", "*")
+    hold.wait_until_caught()
+    writer.send("SET", key, "third")
+    fleet.proxy.settle()
+    fleet.reconnect("a")
+    fleet.wait_for_state("a", "repairing")
+    assert not writer.has_input()
+    hold.release()
+    assert is_node_error(writer.read(), "a")
+    fleet.reconnect("b")
+    fleet.check()
+
+
 def test_a_full_node_is_excluded_until_it_has_room(start_fleet):
     fleet = start_fleet(copies=2)
     fleet.server("a").call("CONFIG", "SET", "maxmemory", 1)

@@ -323,3 +323,25 @@ def test_a_command_on_all_keys_that_is_refused_after_its_wait_holds_up_nothing(s
     hold.release()
     assert writer.read() == "OK" and is_error(lister.read(), containing="allow = keys")
     assert [lister.read(), lister.read()] == [b"second", len(fleet.keys)]
+
+
+def test_a_command_on_all_keys_that_waits_for_a_move_does_not_hold_up_the_next_change(start_fleet):
+    fleet = start_fleet(copies=2, handover_rate=1)
+    moving, still = fleet.keys_on("a", "b")[0], fleet.keys_on("b", "c")[0]
+    fleet.take_away("a")
+    fleet.write(fleet.keys, "second")
+    fleet.reconnect("a")
+    fleet.wait_for_state("a", "repairing")
+    fleet.wait_until_served([moving])
+    # The key of the command behind it is moved in the same go, with the whole pool held.
+    hold = fleet.relays["b"].hold(b"absent")
+    counter, reader = fleet.proxy.client(), fleet.proxy.client()
+    counter.send_all([("DBSIZE",), ("GET", f"{{{moving}}}absent")])
+    hold.wait_until_caught()
+    reader.send("GET", still)
+    fleet.proxy.settle()
+    fleet.reload(copies=3, handover_rate=0)
+    assert not reader.has_input()
+    hold.release()
+    assert [reader.read(), counter.read(), counter.read()] == [b"second", len(fleet.keys), None]
+    fleet.check()
