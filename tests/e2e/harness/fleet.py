@@ -104,10 +104,11 @@ class Fleet:
     def wait_for_state(self, name: str, state: str) -> None:
         self.proxy.wait_for(lambda: self.states()[name] == state, f"{name} to be {state}")
 
+    def is_well(self) -> bool:
+        return set(self.states().values()) == {"up"} and not self.proxy.is_handing_over()
+
     def wait_until_well(self) -> None:
-        self.proxy.wait_for(
-            lambda: set(self.states().values()) == {"up"} and not self.proxy.is_handing_over(),
-            "every node to be up")
+        self.proxy.wait_for(self.is_well, "every node to be up")
 
     def exclusions(self, name: str) -> int:
         return self.proxy.log.count(f"node '{name}' is excluded")

@@ -36,6 +36,7 @@ class Nuisances:
         # Memcached takes no value over 1 MiB.
         self._most_units = 40_000 if proxy.pool.listen_memcached else 150_000
         self.large_replies = 0
+        self.strains_memory = True  # with values too large for the proxy to insist on room
 
     def vanish(self, turn: int) -> None:
         """Sends part of a pipeline, perhaps damaged, and leaves without waiting for all of it."""
@@ -60,8 +61,9 @@ class Nuisances:
     def move_large_values(self, turn: int) -> None:
         """It may be closed for want of memory, but what it reads is whole, and of the right key."""
         dice = random.Random(f"{self._seed} large {turn}")
-        keys = [f"large:{dice.randrange(4)}" for _ in range(2)]
-        count = dice.choice([100, 1000, 3000, self._most_units])
+        kind, most = ("large", self._most_units) if self.strains_memory else ("modest", 3000)
+        keys = [f"{kind}:{dice.randrange(4)}" for _ in range(2)]
+        count = dice.choice([100, 1000, 3000, most])
         with Client(self._address) as client, contextlib.suppress(ConnectionError):
             client.send("SET", keys[0], f"<{keys[0]} {count:06} {turn % 1000:03}>" * count)
             client.send("MGET", *keys)

@@ -1,4 +1,5 @@
 """Model-checked clients, while everything else goes wrong at once. scripts/soak runs this."""
+import contextlib
 import os
 import random
 import re
@@ -40,23 +41,38 @@ class Soak:
         self.model.load.wait_for_progress()
         self.nuisance_load.wait_for_progress()
 
-    def recover(self):
+    @contextlib.contextmanager
+    def all_well(self):
+        """A large reply that finds no memory closes its link, which with copies excludes the node.
+        That goes on at random for a while, and then no more until the block is over."""
         self.fleet.reload(handover_rate=0)
-        self.fleet.wait_until_well()
+        with contextlib.suppress(TimeoutError):
+            wait_until(self.fleet.is_well, timeout=3)
+        self.nuisances.strains_memory = False
+        try:
+            self.let_clients_work()
+            self.fleet.wait_until_well()
+            yield
+        finally:
+            self.nuisances.strains_memory = True
+
+    def recover(self):
+        with self.all_well():
+            pass
 
     def some_node(self):
         return self.dice.choice(sorted(self.proxy.nodes))
 
     def resize(self):
         """The handover is slow, so that the next event falls in the middle of it."""
-        self.recover()
-        for name in self.fleet.relays.keys() - self.proxy.nodes.keys():
-            self.fleet.server(name).kill()
-        if len(self.proxy.nodes) > 3:
-            del self.proxy.nodes[self.some_node()]
-        else:
-            self.fleet.add(f"n{len(self.fleet.relays)}")
-        self.fleet.reload(handover_rate=20)
+        with self.all_well():
+            for name in self.fleet.relays.keys() - self.proxy.nodes.keys():
+                self.fleet.server(name).kill()
+            if len(self.proxy.nodes) > 3:
+                del self.proxy.nodes[self.some_node()]
+            else:
+                self.fleet.add(f"n{len(self.fleet.relays)}")
+            self.fleet.reload(handover_rate=20)
 
     def retune(self):
         self.fleet.reload(max_in_flight=self.dice.choice([1, 7, 128]))
@@ -84,8 +100,14 @@ class Soak:
                          lambda name: self.fleet.server(name).resume())
 
     def restart_empty(self):
-        self.recover()
-        self.harm_a_node(self.fleet.restart, self.fleet.reconnect)
+        """With a second failure at the same time, keys would rightly be lost."""
+        name = self.some_node()
+        with self.all_well():
+            self.fleet.restart(name)
+            time.sleep(self.dice.random() * 0.4)
+            self.fleet.reconnect(name)
+            self.let_clients_work()
+            self.fleet.wait_until_well()
 
     def hoard(self):
         with self.nuisances.hoard():
@@ -104,7 +126,8 @@ class Soak:
                 event()
                 self.let_clients_work()
                 count += 1
-        self.recover()
+        self.fleet.reload(handover_rate=0)
+        self.fleet.wait_until_well()
         return count
 
     def check_descriptors(self):
