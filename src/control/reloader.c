@@ -1,12 +1,12 @@
 #include "control/reloader.h"
 
 #include "control/descriptors.h"
-#include "control/finder.h"
+#include "control/discovery/finder.h"
 #include "control/listeners.h"
 #include "control/movement.h"
 #include "control/service.h"
-#include "control/state_dir.h"
-#include "control/stewards.h"
+#include "control/steward/state_dir.h"
+#include "control/steward/stewards.h"
 
 #include <inttypes.h>
 

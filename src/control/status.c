@@ -1,10 +1,10 @@
 #include "control/status.h"
 
 #include "base/readable.h"
-#include "control/diagnosis.h"
-#include "control/handover.h"
-#include "control/stewards.h"
-#include "proxy/snapshot.h"
+#include "control/moving/handover.h"
+#include "control/steward/diagnosis.h"
+#include "control/steward/stewards.h"
+#include "proxy/measure/snapshot.h"
 
 #include <inttypes.h>
 #include <unistd.h>

@@ -1,8 +1,8 @@
 #include "proxy/gate.h"
 
 #include "proxy/client.h"
+#include "proxy/copies/mirror.h"
 #include "proxy/db_key.h"
-#include "proxy/mirror.h"
 #include "proxy/request.h"
 
 enum {

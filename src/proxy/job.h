@@ -5,7 +5,7 @@
  * back to the handlers. So the handlers are the same for every kind of pool. */
 #pragma once
 
-#include "proxy/claims.h"
+#include "proxy/copies/claims.h"
 #include "proxy/node.h"
 #include "proxy/pool.h"
 

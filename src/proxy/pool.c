@@ -1,11 +1,11 @@
 #include "proxy/pool.h"
 
 #include "proxy/client.h"
+#include "proxy/copies/mirror.h"
 #include "proxy/doubt.h"
 #include "proxy/gate.h"
 #include "proxy/memcached/backend.h"
 #include "proxy/memcached/state.h"
-#include "proxy/mirror.h"
 #include "proxy/node.h"
 #include "proxy/redis/backend.h"
 #include "proxy/redis/detour.h"

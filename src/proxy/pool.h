@@ -4,8 +4,8 @@
  * its own links. */
 #pragma once
 
-#include "proxy/claims.h"
-#include "proxy/meter.h"
+#include "proxy/copies/claims.h"
+#include "proxy/measure/meter.h"
 #include "proxy/protocol.h"
 #include "proxy/topology.h"
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "proxy/link.h"
-#include "proxy/slow_log.h"
+#include "proxy/measure/slow_log.h"
 
 struct request {
     request *next;

@@ -1,5 +1,5 @@
 /* The state file. A pool starts from it, and must be able to start from what it then writes. */
-#include "control/state_json.h"
+#include "control/steward/state_json.h"
 #include "fuzz.h"
 
 static const char SETTINGS[] = "[pool main]\n"

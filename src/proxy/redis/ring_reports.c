@@ -1,7 +1,7 @@
 /* The subcommands of RING that need every worker's measurements. */
 #include "proxy/redis/ring.h"
 
-#include "proxy/snapshot.h"
+#include "proxy/measure/snapshot.h"
 #include "proxy/worker.h"
 
 enum {

@@ -1,7 +1,0 @@
-/* The steps of a warden's check that make a node fit for moving keys. */
-#pragma once
-
-#include "control/warden.h"
-
-/* The node has just answered a ping. */
-void fitness_check(warden *self);

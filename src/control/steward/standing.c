@@ -1,0 +1,397 @@
+#include "control/steward/standing.h"
+
+#include "control/moving/handover.h"
+#include "control/steward/scrub.h"
+
+#include <inttypes.h>
+
+static uint64_t now_of(const steward *self)
+{
+    return loop_now(self->host->loop);
+}
+
+size_t standing_count_weakened(const steward *self, const warden *except)
+{
+    table weakened = {0};
+    for (size_t v = 0; v < self->history.count; v++) {
+        const view *each = self->history.views[v];
+        for (size_t i = 0; i < each->settings->node_count; i++) {
+            const warden *keeper = each->members[i]->warden;
+            if (!keeper || (keeper != except && (each->excluded[i] || keeper->standing.outdated)))
+                table_put(&weakened, BYTES_OF_POINTER(each->members[i]));
+        }
+    }
+    size_t count = weakened.count;
+    table_deinit(&weakened, NULL);
+    return count;
+}
+
+static bool can_be_spared(const steward *self, const warden *subject)
+{
+    return !self->copies_unproven &&
+           standing_count_weakened(self, subject) + 1 < history_fewest_copies(&self->history);
+}
+
+void standing_warn_of_single_copies(const steward *self)
+{
+    if (self->copies_unproven && self->settings->copies > 1)
+        log_warning("pool %s: keys that its nodes had when it first started with copies may have "
+                    "no second copy. To give them one, set copies = 1 and run 'ringproxy reload "
+                    "--wait', then the same with copies = %zu. Until then they are misses while "
+                    "their node is away, and a node that returns can bring back deleted keys",
+                    self->settings->name, (size_t)self->settings->copies);
+}
+
+bool standing_blame(void *context, warden *culprit, bool refused)
+{
+    steward *self = context;
+    if (self->frozen || self->settings->copies == 1)
+        return false;
+    if (!culprit->member->warden || culprit->standing.excluded || culprit->standing.outdated)
+        return true;
+    /* A node that joins and has no room is reported, not passed over. */
+    if (!handover_repairs(self, culprit) && (refused || !can_be_spared(self, culprit)))
+        return false;
+    culprit->standing.outdated = true;
+    loop_defer(self->host->loop, &self->review);
+    return true;
+}
+
+/* Leaving */
+
+/* Whether another node has answered since this one went down. If none has, the fault may be ours,
+ * and nothing is done that could cost keys. */
+static bool is_down_alone(steward *self, const warden *subject)
+{
+    if (!subject->down)
+        return false;
+    WARDEN_EACH (each, self)
+        if (each->answered_at > subject->down_at && each != subject)
+            return true;
+    WARDEN_EACH (each, self)
+        if (each->check_began < subject->down_at && !each->checking)
+            warden_check_soon(each);
+    return false;
+}
+
+static void give_up(steward *self, warden *subject, const char *reason)
+{
+    log_error("pool %s: node '%s' has been given up, because %s. %s", self->settings->name,
+              subject->member->name, reason,
+              self->settings->copies > 1 ? "Its keys are taken from their other copies"
+                                         : "The keys that it still had are lost");
+    abandonment *record = NEW(abandonment);
+    *record = (abandonment){reason, !can_be_spared(self, subject), now_of(self)};
+    table_put(&self->given_up, bytes_of(subject->member->name))->value = record;
+    steward_dismiss(self, subject);
+}
+
+bool standing_give_up_the_excluded(steward *self)
+{
+    bool any = false;
+    WARDEN_EACH (each, self) {
+        if (each->standing.leaving && each->standing.excluded) {
+            give_up(self, each, "it was removed while out of date");
+            any = true;
+        }
+    }
+    return any;
+}
+
+static bool review_leaving(steward *self, warden *subject)
+{
+    bool dispensable = config_fails_over(self->settings) &&
+                       (self->settings->copies == 1 || can_be_spared(self, subject));
+    uint64_t since =
+        subject->failing_since > self->began_at ? subject->failing_since : self->began_at;
+    if (subject->standing.outdated || (dispensable && subject->standing.restarted))
+        give_up(self, subject, "it is leaving and out of date");
+    else if (dispensable && is_down_alone(self, subject))
+        give_up(self, subject, "it is leaving and down");
+    else if (subject->failing_since && now_of(self) - since >= self->settings->handover_grace &&
+             (!subject->down || is_down_alone(self, subject)))
+        give_up(self, subject, "it has been unreachable for handover_grace");
+    else
+        return false;
+    return true;
+}
+
+/* Excluding */
+
+static void stop_repairing(warden *subject)
+{
+    scrub_destroy(subject->standing.scrub);
+    subject->standing.scrub = NULL;
+    subject->standing.wiped = false;
+    subject->standing.returned_at = 0;
+}
+
+static void exclude(steward *self, warden *subject, const char *reason)
+{
+    log_warning("pool %s: node '%s' is excluded, because %s", self->settings->name,
+                subject->member->name, reason);
+    if (!subject->down)
+        warden_note_flap(subject);
+    if (!handover_repairs(self, subject))
+        subject->standing.excluded_at = ++self->clock;
+    subject->standing.excluded = subject->standing.newly_excluded = true;
+    subject->standing.outdated = subject->standing.readmitted = false;
+    table_deinit(&subject->to_purge, NULL);
+    stop_repairing(subject);
+}
+
+/* Returns whether a new epoch is due. */
+static bool note_restart(steward *self, warden *subject)
+{
+    subject->restart_seen = false;
+    bool fails_over = config_fails_over(self->settings) || subject->standing.excluded;
+    /* No key is taken from a server that has not answered since the handover began. */
+    bool gave_keys =
+        history_is_moving(&self->history) && subject->seen_before_restart >= self->one_view_until;
+    if (!fails_over && !gave_keys)
+        return false;
+    subject->standing.restarted = true;
+    if (subject->standing.excluded) {
+        stop_repairing(subject);
+        steward_announce(self);
+        return false;
+    }
+    if (fails_over && !subject->standing.leaving)
+        exclude(self, subject, "it has restarted");
+    else
+        log_warning("pool %s: node '%s' has restarted in the middle of a handover",
+                    self->settings->name, subject->member->name);
+    return true;
+}
+
+/* Readmitting */
+
+/* Whether the pool went on without the node while it restarted. If all went down together, what
+ * they come back with is all there is. */
+static bool was_outlived(const steward *self, const warden *subject)
+{
+    WARDEN_EACH (each, self)
+        if (each != subject && !each->down && each->steady_since <= subject->seen_before_restart)
+            return true;
+    return subject->standing.outlived;
+}
+
+/* By the time that it returns, those that could tell may have failed in their turn. */
+static void note_if_outlived(const steward *self, warden *subject)
+{
+    if (!subject->down || subject->standing.restarted)
+        return;
+    WARDEN_EACH (each, self)
+        if (each->steady_since <= subject->answered_at && each->answered_at > subject->down_at &&
+            each != subject)
+            subject->standing.outlived = true;
+}
+
+static bool names_a_better_copy(const view *within, const warden *subject, bytes key)
+{
+    span nodes;
+    view_span(within, key, &nodes);
+    for (size_t i = 0; i < nodes.holder_count; i++) {
+        const warden *other = within->members[nodes.holders[i]]->warden;
+        if (other && !other->standing.excluded && !other->unfit && !other->restart_seen &&
+            other->standing.mended_at <= subject->standing.excluded_at)
+            return true;
+    }
+    return false;
+}
+
+/* With copies, a key is not discarded unless a node that is up to date can give it back. One that
+ * holds it by the current view alone may still be waiting for it. */
+static bool has_no_better_copy(void *context, warden *subject, bytes key)
+{
+    const steward *self = context;
+    for (size_t i = 0; i < self->history.count; i++)
+        if (!names_a_better_copy(self->history.views[i], subject, key))
+            return true;
+    return self->copies_unproven;
+}
+
+/* Whether a node that serves has failed its last check, and has yet to be found down or well. */
+static bool is_anyone_faltering(const steward *self)
+{
+    WARDEN_EACH (each, self)
+        if (each->unfit && !each->down && !each->standing.excluded)
+            return true;
+    return false;
+}
+
+/* Returns whether the node has no key left that may be out of date, but for those on record. */
+static bool wipe_if_need_be(steward *self, warden *subject)
+{
+    standing *notes = &subject->standing;
+    bool has_copies = self->settings->copies > 1 || self->copies_unproven;
+    bool rolled_back = notes->restarted && (has_copies || was_outlived(self, subject));
+    if (!notes->scrub &&
+        (notes->wiped || (!rolled_back && member_copy_record(subject->member, NULL))))
+        return true;
+    /* Keys would be kept for want of that node's copies, and deleted ones would come back. */
+    if (self->settings->copies > 1 && is_anyone_faltering(self)) {
+        scrub_destroy(notes->scrub);
+        notes->scrub = NULL;
+        return false;
+    }
+    if (!notes->scrub)
+        notes->scrub = scrub_wipe(subject, has_copies ? has_no_better_copy : NULL, self);
+    scrub_outcome outcome = scrub_poll(notes->scrub);
+    if (!outcome.ended)
+        return false;
+    if (outcome.failure) {
+        log_warning("pool %s: %s", self->settings->name, outcome.failure);
+        warden_note_flap(subject);
+    } else if (outcome.found > 0) {
+        log_info("pool %s: %" PRIu64 " keys that may be out of date were deleted from node '%s'",
+                 self->settings->name, outcome.found, subject->member->name);
+    }
+    notes->wiped = !outcome.failure;
+    /* Of two copies that differ, one that was kept for want of a better is believed last. */
+    if (notes->wiped && has_copies) {
+        notes->restarted = outcome.kept > 0;
+        if (outcome.kept == 0)
+            member_lose_record(subject->member);
+    }
+    scrub_destroy(notes->scrub);
+    notes->scrub = NULL;
+    return notes->wiped;
+}
+
+/* What is known of the others must be newer than the node's return: they may have restarted too. */
+static bool others_are_known(steward *self, warden *subject)
+{
+    if (!subject->standing.returned_at)
+        subject->standing.returned_at = moment_now();
+    bool known = true;
+    WARDEN_EACH (each, self) {
+        bool stays_down =
+            each->down && (each->standing.leaving || !config_fails_over(self->settings));
+        if (each->standing.excluded || stays_down ||
+            each->answered_at > subject->standing.returned_at)
+            continue;
+        known = false;
+        if (each->check_began < subject->standing.returned_at && !each->checking)
+            warden_check_soon(each);
+    }
+    return known;
+}
+
+static bool is_anyone_missing(const steward *self)
+{
+    WARDEN_EACH (each, self)
+        if (each->standing.excluded || each->down)
+            return true;
+    return false;
+}
+
+static bool review_excluded(steward *self, warden *subject)
+{
+    if (subject->down || subject->unfit) {
+        note_if_outlived(self, subject);
+        stop_repairing(subject);
+        return false;
+    }
+    if (self->phase == HANDOVER_BARRIER || !subject->ready || now_of(self) < subject->held_until ||
+        !others_are_known(self, subject) || !wipe_if_need_be(self, subject))
+        return false;
+    log_info("pool %s: node '%s' is readmitted", self->settings->name, subject->member->name);
+    subject->standing.excluded = false;
+    subject->standing.readmitted = true;
+    if (is_anyone_missing(self))
+        subject->standing.mended_at = ++self->clock;
+    return true;
+}
+
+static bool review_serving(steward *self, warden *subject)
+{
+    if (subject->standing.outdated)
+        exclude(self, subject, "it has missed a write");
+    else if (config_fails_over(self->settings) && is_down_alone(self, subject))
+        exclude(self, subject, "it is down");
+    return subject->standing.excluded;
+}
+
+void standing_review(steward *self)
+{
+    bool changed = false;
+    WARDEN_EACH (each, self) {
+        if (each->restart_seen)
+            changed |= note_restart(self, each);
+        if (each->standing.leaving)
+            changed |= review_leaving(self, each);
+        else if (!each->standing.excluded)
+            changed |= review_serving(self, each);
+    }
+    /* One at a time, and none with an exclusion, each of which needs its barrier first. */
+    WARDEN_EACH (each, self)
+        if (!changed && each->standing.excluded)
+            changed = review_excluded(self, each);
+    if (changed)
+        steward_advance(self, true);
+}
+
+/* Records */
+
+/* A node that stood in for others has their keys too, which go on changing without it. */
+static void take_over_records(const steward *self, warden *subject)
+{
+    table keys = {0};
+    WARDEN_EACH (each, self)
+        if (each != subject && !member_copy_record(each->member, &keys))
+            member_lose_record(subject->member);
+    TABLE_EACH (entry, &keys)
+        member_note_missed(subject->member, entry->key);
+    table_deinit(&keys, NULL);
+}
+
+static void settle_excluded(steward *self, warden *subject)
+{
+    bool stood_in = self->settings->ejects && subject->standing.newly_excluded;
+    subject->standing.newly_excluded = false;
+    if (handover_changes_placement(self) ||
+        (stood_in && self->settings->copies > 1 && standing_count_weakened(self, subject) > 0))
+        member_lose_record(subject->member);
+    else if (stood_in)
+        take_over_records(self, subject);
+}
+
+bool standing_settle_records(steward *self)
+{
+    bool sound = true;
+    WARDEN_EACH (each, self) {
+        if (each->standing.excluded)
+            settle_excluded(self, each);
+        if (!each->standing.readmitted)
+            continue;
+        each->standing.readmitted = false;
+        member_seal_record(each->member);
+        if (member_copy_record(each->member, &each->to_purge) || each->standing.wiped)
+            continue;
+        exclude(self, each, "the record of what it missed was lost at the last moment");
+        sound = false;
+    }
+    if (sound)
+        return true;
+    standing_give_up_the_excluded(self);
+    steward_advance(self, true);
+    return false;
+}
+
+void standing_note_completion(steward *self)
+{
+    if (history_fewest_copies(&self->history) == 1 && !is_anyone_missing(self))
+        self->copies_unproven = false;
+    WARDEN_EACH (each, self) {
+        if (each->standing.excluded)
+            continue;
+        if (handover_repairs(self, each)) {
+            log_info("pool %s: node '%s' is up to date", self->settings->name, each->member->name);
+            if (is_anyone_missing(self))
+                each->standing.mended_at = ++self->clock;
+        }
+        each->standing.restarted = each->standing.outlived = each->standing.wiped = false;
+        member_clear_record(each->member);
+    }
+}
