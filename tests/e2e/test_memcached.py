@@ -79,6 +79,35 @@ def test_a_reply_that_swells_past_max_output_buffer_closes_its_client(start_memc
     assert client.ask("mg k s") == [b"HD s100000"]
 
 
+@pytest.mark.parametrize("copies", [1, 2])
+@pytest.mark.parametrize("verb", ["get", "gat 0", "MGET"])
+def test_repeating_a_large_key_costs_only_the_client_that_does(start_memcached_proxy, verb, copies):
+    proxy = start_memcached_proxy(2, copies=copies, proxy={"max_buffer_memory": "64MiB"})
+    client = proxy.memcached_client()
+    store(client, ["k"], "x" * 500_000)
+    greedy = proxy.client() if verb == "MGET" else proxy.memcached_client()
+    greedy.write(lines(verb + " k" * 1000))
+    assert greedy.read_to_end() == b""
+    assert client.ask("mg k s") == [b"HD s500000"]
+    assert "closing a connection to node" not in proxy.log
+    assert int(client.stats()["bytes_written"]) < 2_000_000
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_keys_that_are_much_repeated_are_answered_at_each_mention(start_memcached_proxy, copies):
+    proxy = start_memcached_proxy(copies=copies)
+    client = proxy.memcached_client()
+    for key in "abcdef":
+        store(client, [key], key.upper())
+    keys = list("aabxcadxxefb" * 20)
+    found = [line.encode() for key in keys if key != "x"
+             for line in (f"VALUE {key} 0 1", key.upper())]
+    for verb in "get", "gat 0":
+        assert client.ask(" ".join([verb, *keys])) == [*found, b"END"]
+    assert proxy.client().pipeline([("MGET", *keys), ("EXISTS", *keys), ("DEL", *keys)]) == [
+        [None if key == "x" else key.upper().encode() for key in keys], len(found) // 2, 6]
+
+
 def test_the_example_configuration_is_valid(binary):
     assert "warning" not in output(binary, "check", "-c", PROGRAMS / "../../../conf/memcached.ini")
 

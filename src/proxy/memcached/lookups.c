@@ -1,5 +1,7 @@
 #include "proxy/memcached/lookups.h"
 
+#include "proxy/memcached/repeats.h"
+
 #include <time.h>
 
 /* What a client wants to know of an item. With a variant, it makes a reply's tag. */
@@ -82,13 +84,19 @@ gather *lookup_each(const errand *self, item_access access, bytes verb, bytes fl
                     gather_merge *merge)
 {
     client *sender = self->call->client;
-    gather *whole = gather_create(sender, 0, self->key_count, merge);
+    gather *whole = gather_create(sender, self->key_count, self->key_count, merge);
+    bool repeats = access == ITEM_READ && repeats_are_likely(self->keys, self->key_count);
+    table seen = {0};
     for (size_t i = 0; i < self->key_count; i++) {
+        if (repeats && repeats_share_part(whole, &seen, self->keys[i]))
+            continue;
+        whole->key_parts[whole->key_count++] = (uint32_t)whole->part_count;
         item_command item;
         item_begin_meta(&item, access, verb, self->keys[i], NO_VALUE, false);
         item_add(&item, flags);
         memcached_send(sender, &item, gather_receive, whole, gather_add_part(whole, NULL));
     }
+    table_deinit(&seen, NULL);
     if (self->call->parsed->encoded.size >= CLIENT_LARGE_MESSAGE)
         client_narrow_window(sender, self->call->parsed->encoded.size);
     return whole;
@@ -108,11 +116,11 @@ bool lookup_merge_failure(gather *self, buffer *out)
 /* The gather's `note` says whether the client speaks RESP3. */
 static void merge_values(gather *self, buffer *out)
 {
-    if (lookup_merge_failure(self, out))
+    if (lookup_merge_failure(self, out) || !repeats_fit(self))
         return;
-    resp_write_array(out, self->part_count);
-    for (size_t i = 0; i < self->part_count; i++) {
-        meta_reply item = memcached_read_meta(self->parts[i].unread);
+    resp_write_array(out, self->key_count);
+    for (size_t i = 0; i < self->key_count; i++) {
+        meta_reply item = memcached_read_meta(self->parts[self->key_parts[i]].unread);
         lookup_write_value(out, &item, self->note);
     }
 }
@@ -126,8 +134,8 @@ void lookup_mget(const errand *self)
 void lookup_merge_count(gather *self, buffer *out)
 {
     int64_t count = 0;
-    for (size_t i = 0; i < self->part_count; i++)
-        count += memcached_read_meta(self->parts[i].unread).status == META_DONE;
+    for (size_t i = 0; i < self->key_count; i++)
+        count += memcached_read_meta(self->parts[self->key_parts[i]].unread).status == META_DONE;
     if (!lookup_merge_failure(self, out))
         resp_write_integer(out, count);
 }

@@ -13,7 +13,8 @@ errand_handler lookup_ttl;
 /* The item's value, or null. */
 void lookup_write_value(buffer *out, const meta_reply *item, bool resp3);
 
-/* Sends a meta command with these flags for each key, one part each. */
+/* Sends a meta command with these flags for each key. A read has one part for all mentions of a key
+ * that is much repeated. */
 gather *lookup_each(const errand *self, item_access access, bytes verb, bytes flags,
                     gather_merge *merge);
 
