@@ -42,6 +42,18 @@ static inline void list_push(list *self, list_node *item)
         list_insert_before(&self->head, item);
 }
 
+/* Moves all of `source` to the end, in constant time. */
+static inline void list_push_all(list *self, list *source)
+{
+    if (list_is_empty(source))
+        return;
+    source->head.next->previous = self->head.previous;
+    self->head.previous->next = source->head.next;
+    source->head.previous->next = &self->head;
+    self->head.previous = source->head.previous;
+    list_init(source);
+}
+
 /* Does nothing if `item` is in no list. */
 static inline void list_remove(list_node *item)
 {

@@ -55,6 +55,21 @@ def test_a_pipeline_on_a_counter_does_not_keep_others_from_it(start_memcached_pr
     assert other.read() == 2
 
 
+def test_waiters_on_a_counter_are_served_in_order_though_some_leave(start_memcached_proxy):
+    proxy = start_memcached_proxy(1)
+    clients = [proxy.client() for _ in range(9)]
+    proxy.nodes["a"].pause()
+    for client in clients:
+        client.send("INCR", "n")
+        proxy.settle()
+    for client in clients[1::3]:
+        client.reset()
+    proxy.wait_for_clients(6)
+    del clients[1::3]
+    proxy.nodes["a"].resume()
+    assert [client.read() for client in clients] == [1, 2, 3, 4, 5, 6]
+
+
 def spoil_increment(link):
     link.write(lines("VA 1 c5 f0 t-1", "1"))
     assert link.read_bytes(12) == lines("ma n D1 C5")

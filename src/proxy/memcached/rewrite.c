@@ -16,17 +16,35 @@ int32_t rewrite_kept_expiry(const meta_reply *item)
     return item->status == META_DONE && item->ttl > 0 ? memcached_expiry(item->ttl, time(NULL)) : 0;
 }
 
+/* Serves those who waited until one begins the next rewrite. The rest wait for that one without
+ * being woken, so that a turn costs the same however many they are. */
+static void pass_turn(task *work)
+{
+    rewrite *self = CONTAINER_OF(work, rewrite, pass_turn);
+    self->entry->value = NULL;
+    for (list_node *first; !self->entry->value && (first = list_pop(&self->waiters));)
+        client_serve(CONTAINER_OF(first, client, suspended));
+    rewrite *next = self->entry->value;
+    if (next)
+        list_push_all(&next->waiters, &self->waiters);
+    else
+        table_remove(&self->pool->memcached->rewrites, self->entry->key);
+    pool_release(self->pool);
+    free(self);
+}
+
 static void finish(rewrite *self)
 {
     /* Those who waited go before this client's next command. */
-    client_resume_all(&self->waiters);
+    pool_hold(self->pool);
+    self->pass_turn.run = pass_turn;
+    loop_defer(self->pool->loop, &self->pass_turn);
     client_resume_all(&self->sequel);
-    table_remove(&self->pool->memcached->rewrites, self->entry->key);
     buffer_append(request_output(self->request), buffer_bytes(&self->answer));
     request_finish(self->request);
+    self->request = NULL;
     buffer_deinit(&self->text);
     buffer_deinit(&self->answer);
-    free(self);
 }
 
 static buffer *new_answer(rewrite *self)
@@ -155,10 +173,14 @@ static void read_item(rewrite *self)
     memcached_send_on(self->link, self->request->client, &next, on_read, self, 0);
 }
 
+static bool is_own(const rewrite *self, const call *other)
+{
+    return self->request && self->request->client == other->client;
+}
+
 static void await(call *waiter, rewrite *running)
 {
-    bool is_own = running->request->client == waiter->client;
-    client_suspend(waiter->client, is_own ? &running->sequel : &running->waiters);
+    client_suspend(waiter->client, is_own(running, waiter) ? &running->sequel : &running->waiters);
     waiter->leave_input = true;
 }
 
@@ -167,7 +189,7 @@ bool rewrite_give_way(call *self, const key_list *keys)
     const table *rewrites = &self->pool->memcached->rewrites;
     for (size_t i = 0; rewrites->count > 0 && i < keys->count; i++) {
         rewrite *running = table_get(rewrites, keys->keys[i]);
-        if (running && (running->request->client == self->client ||
+        if (running && (is_own(running, self) ||
                         (running->spoiled > 0 && !(self->command->flags & COMMAND_READONLY)))) {
             await(self, running);
             return true;

@@ -46,11 +46,12 @@ struct rewrite {
     bool resp3;
     char digits[sizeof "-9223372036854775808"]; /* room for the rule */
 
-    request *request;
+    request *request; /* NULL once it is answered */
     pool *pool;
     node_link *link;    /* kept open by the step that it owes */
     table_entry *entry; /* has the key */
     list waiters;
+    task pass_turn;
     list sequel;    /* its own client, if that waits too */
     size_t spoiled; /* attempts */
     change_kind attempted;
