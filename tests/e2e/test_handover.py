@@ -436,8 +436,9 @@ def test_two_pools_may_not_share_a_node_and_database(rig):
     assert "cannot be shared" in rig.proxy.failed_reload()
 
 
-def test_a_node_may_go_to_another_pool_only_once_it_has_left_this_one(rig):
-    rig.proxy.pools["other"] = Pool({"x": rig.remove("a")})
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_a_node_may_go_to_another_pool_only_once_it_has_left_this_one(rig, host):
+    rig.proxy.pools["other"] = Pool({"x": f"{host}:{rig.remove('a').address.port}"})
     assert "has yet to hand its keys over" in rig.proxy.failed_reload()
     other = rig.proxy.pools.pop("other")
     rig.check()

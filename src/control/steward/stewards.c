@@ -20,6 +20,28 @@ static bool would_move_keys(const steward *running, const pool_config *next)
                placement_fingerprint(next->placement);
 }
 
+static bool share_an_endpoint(const resolution *a, const resolution *b)
+{
+    for (size_t i = 0; i < a->count; i++)
+        for (size_t j = 0; j < b->count; j++)
+            if (endpoint_equal(&a->endpoints[i], &b->endpoints[j]))
+                return true;
+    return false;
+}
+
+static const node_config *find_server(resolver *names, const pool_config *within,
+                                      const node *sought)
+{
+    for (const node_config *each = within->nodes; each < within->nodes + within->node_count;
+         each++) {
+        resolution where;
+        resolver_get(names, &each->address, &where);
+        if (share_an_endpoint(&where, &sought->where))
+            return each;
+    }
+    return config_find_node_at(within, &sought->address);
+}
+
 /* The sweep of a node that leaves cannot tell another pool's keys from its own. */
 static bool check_leaving_nodes(const steward *running, const config *next,
                                 const pool_config *settings, error *err)
@@ -31,7 +53,7 @@ static bool check_leaving_nodes(const steward *running, const config *next,
             continue;
         for (const pool_config *other = next->pools; other < next->pools + next->pool_count;
              other++) {
-            const node_config *taken = config_find_node_at(other, &each->node->address);
+            const node_config *taken = find_server(running->host->names, other, each->node);
             if (taken && other != settings && config_databases_overlap(settings, other))
                 return error_set(err,
                                  "%s:%d: %s is also node '%s' of pool '%s', which has yet to hand "
