@@ -156,17 +156,28 @@ def test_a_sweep_that_is_stuck_is_tried_again(rig):
     rig.check()
 
 
-def test_a_node_renamed_just_after_its_restart_is_not_flushed(start_proxy):
-    proxy = start_proxy(1, handover="on", probe_interval="200ms", probe_failures=6)
-    server = proxy.nodes.pop("a")
-    proxy.nodes["z"] = f"{server.address} join=flush"
-    assert proxy.client().call("SET", "k", "v") == server.call("SAVE") == "OK"
-    server.kill()
-    proxy.wait_for(lambda: proxy.status()["pools"][0]["nodes"][0]["state"] == "down", "its death")
-    server.start()
-    proxy.reload()
-    proxy.wait_for_handover()
-    assert proxy.client().call("GET", "k") == b"v"
+def test_a_node_renamed_just_after_its_restart_is_not_flushed(start_fleet):
+    """Under its old name it has not yet said who it is now, so only its address tells."""
+    fleet = start_fleet(1, handover="on")
+    fleet.restart("a", fleet.data)
+    fleet.wait_for_state("a", "down")
+    hold = fleet.relays["a"].hold(b"INFO")
+    hold.wait_until_caught()
+    fleet.proxy.nodes["z"] = f"{fleet.proxy.nodes.pop('a').address} join=flush"
+    fleet.reload()
+    hold.release()
+    fleet.proxy.wait_for_handover()
+    fleet.check_reads()
+
+
+def abandon_blocked_clients(proxy, server, count):
+    clients = [proxy.client() for _ in range(count)]
+    for client in clients:
+        client.send("BLPOP", "list", 0)
+    wait_for_blocked(count, server)
+    for client in clients:
+        client.reset()
+    wait_for_blocked(0, server)
 
 
 def test_abandoned_connections_are_accounted_for_even_without_probes(start_proxy):
@@ -176,11 +187,26 @@ def test_abandoned_connections_are_accounted_for_even_without_probes(start_proxy
     wait_until(lambda: server.calls("client|list"), "the first check")
     for _ in range(2):
         looks = server.calls("client|list")
-        clients = [proxy.client() for _ in range(64)]
-        for client in clients:
-            client.send("BLPOP", "list", 0)
-        wait_for_blocked(len(clients), server)
-        for client in clients:
-            client.reset()
-        wait_for_blocked(0, server)
+        abandon_blocked_clients(proxy, server, 64)
         wait_until(lambda seen=looks: server.calls("client|list") > seen, "another check")
+
+
+def test_a_doubtful_write_is_ended_even_when_the_notes_on_it_have_been_merged(start_fleet):
+    fleet = start_fleet(1, handover="on")
+    server = fleet.server("a")
+    wait_until(lambda: server.calls("client|list"), "the first check")
+    server.call("ACL", "SETUSER", "default", "-client|list")
+    hold = fleet.relays["a"].hold(b"doubtful")
+    client = fleet.proxy.client()
+    client.send("SET", "key:0", "doubtful")
+    hold.wait_until_caught()
+    hold.hang_up()
+    assert is_error(client.read())
+    abandon_blocked_clients(fleet.proxy, server, 130)
+    fleet.proxy.wait_for_log("too many are in doubt")
+
+    server.call("ACL", "SETUSER", "default", "+client|list")
+    wait_until(lambda: server.calls("client|kill"), "a connection to be ended")
+    hold.release()
+    hold.wait_for_the_end()
+    assert server.call("GET", "key:0") == b"first"

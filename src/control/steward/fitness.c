@@ -7,6 +7,10 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+enum {
+    MOST_DOUBTS_KEPT = 128
+};
+
 /* A step that waits for several replies. It holds members, since other wardens may go meanwhile. */
 typedef struct step {
     warden *warden;
@@ -87,15 +91,45 @@ static void purge(warden *owner)
 
 /* Fencing: see proxy/doubt.h. */
 
+static uint64_t serial_in(const table_entry *entry)
+{
+    uint64_t serial;
+    memcpy(&serial, entry->key.data, sizeof serial);
+    return serial;
+}
+
+static void remove_doubts_below(step *self, uint64_t limit)
+{
+    TABLE_EACH (entry, &self->subjects)
+        if (serial_in(entry) < limit)
+            member_remove_doubt(self->member, serial_in(entry));
+}
+
+/* The node may refuse for good. Only the newest doubt is kept, and stands for all links before it,
+ * even sound ones. */
+static void merge_doubts(step *self)
+{
+    warden *owner = self->warden;
+    if (!owner->doubted_below)
+        log_warning("pool %s: node '%s' %s. Once it allows that, all older connections to it will "
+                    "be ended, since too many are in doubt",
+                    owner->context->config->name, self->member->name,
+                    bytes_printable(bytes_of(self->failure.message)).text);
+    TABLE_EACH (entry, &self->subjects)
+        if (serial_in(entry) > owner->doubted_below)
+            owner->doubted_below = serial_in(entry);
+    remove_doubts_below(self, owner->doubted_below);
+}
+
 static void end_fence(step *self)
 {
     if (self->member->warden && !self->failure.message[0]) {
         self->warden->fenced = true;
-        TABLE_EACH (entry, &self->subjects) {
-            uint64_t serial;
-            memcpy(&serial, entry->key.data, sizeof serial);
-            member_remove_doubt(self->member, serial);
-        }
+        self->warden->doubted_below = 0;
+        remove_doubts_below(self, UINT64_MAX);
+    } else if (self->member->warden && !self->link_failed &&
+               self->subjects.count > MOST_DOUBTS_KEPT) {
+        merge_doubts(self);
     }
     step_end(self);
 }
@@ -117,7 +151,8 @@ static bool must_go(const step *self, const char *name)
     if (strncmp(name, names->link_name, own_size) != 0)
         return strncmp(name, names->link_name, names->pool_prefix) == 0;
     uint64_t serial = strtoull(name + own_size, NULL, 10);
-    return table_find(&self->subjects, BYTES_OF_VALUE(serial));
+    return serial < self->warden->doubted_below ||
+           table_find(&self->subjects, BYTES_OF_VALUE(serial));
 }
 
 static void on_client_list(void *context, const redisReply *reply, bool link_failed)

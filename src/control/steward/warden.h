@@ -29,7 +29,9 @@ typedef struct standing {
     bool candidate; /* a reload is looking at it; it is not in the pool yet */
     bool leaving;   /* only earlier views have it */
     bool outdated;  /* it has missed a write, and is to be excluded */
+    error lapse;    /* how */
     bool excluded;
+    bool exclusion_unsaved;
     bool restarted; /* and may have rolled back; until its handover or repair is over */
     bool outlived;  /* another node went on serving after it had gone down */
     bool wiped;
@@ -64,7 +66,8 @@ typedef struct warden {
 
     /* Fitness for moving keys: ready, unfit, or neither until a check has ended */
     bool ready, unfit;
-    table to_purge; /* of db_key */
+    table to_purge;         /* of db_key */
+    uint64_t doubted_below; /* links with lower serial numbers are all in doubt */
 
     /* The check */
     bool checking, check_again, fenced, closing;
