@@ -203,6 +203,10 @@ static const metric METRICS[] = {
      "handover.keys_moved_total", "Keys that were moved between nodes."},
     {"ringproxy_nodes_given_up", "gauge", OF_POOL, write_length, "given_up",
      "Nodes that were given up in the last 24 hours."},
+    {"ringproxy_copies_unproven", "gauge", OF_POOL, write_flag, "copies_unproven",
+     "1 while keys from before the first start with copies may have only one."},
+    {"ringproxy_state_file_failing", "gauge", OF_POOL, write_flag, "state_file_error",
+     "1 while the state file cannot be written."},
 
     {"ringproxy_node_info", "gauge", OF_NODE, write_info, "address", "Always 1."},
     {"ringproxy_node_up", "gauge", OF_NODE, write_flag, "reachable", "1 if the node is reachable."},

@@ -72,6 +72,10 @@ static void print_pool(const json_t *pool)
            text_at(pool, "ring_fingerprint"), report_count(clients).text, clients == 1 ? "" : "s");
     print_nodes(pool);
     print_handover(json_object_get(pool, "handover"));
+    if (text_at(pool, "state_file_error"))
+        printf("  %s\n", text_at(pool, "state_file_error"));
+    if (flag_at(pool, "copies_unproven"))
+        printf("  keys from before its first start with copies may have no second copy\n");
     JSON_EACH (node, pool, "given_up")
         printf("  node '%s' was given up %s ago, because %s\n", text_at(node, "name"),
                report_duration(number_at(node, "seconds_ago")).text, text_at(node, "cause"));

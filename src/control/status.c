@@ -191,6 +191,8 @@ static json_t *describe_pool(steward *owner, pool_snapshot *seen)
     put(out, "distribution", text(has_slots ? "slots" : settings->spec.distribution));
     put(out, "hash", text(has_slots ? "crc16" : settings->spec.hash));
     put(out, "copies", count(settings->copies));
+    put(out, "copies_unproven", json_boolean(owner->copies_unproven && settings->copies > 1));
+    put(out, "state_file_error", readable_json_or_null(owner->save_failure.message));
     put(out, "ring_fingerprint",
         json_sprintf("%016" PRIx64, placement_fingerprint(settings->placement)));
     put(out, "clients", count(seen->clients));

@@ -46,6 +46,7 @@ struct gate {
     table settled;
     size_t settled_bytes;
     bool barrier_passed;
+    bool may_list; /* no node has keys that were deleted without it */
 
     errand *latest;
     list awaiting_epoch;
@@ -85,7 +86,7 @@ void gate_enter_epoch(gate *self)
 {
     pool *owner = self->pool;
     forget_settled(self);
-    self->barrier_passed = false;
+    self->barrier_passed = self->may_list = false;
     client_resume_all(&self->awaiting_epoch);
     if (history_is_moving(owner->history))
         request_await_all(owner, (request_mark){0}, send_ticket,
@@ -102,6 +103,7 @@ void gate_expect_no_epoch(gate *self)
 static void remember_settled(gate *self, const ticket *answer)
 {
     self->barrier_passed = true;
+    self->may_list |= answer->for_listing;
     TABLE_EACH (entry, &answer->keys) {
         if (self->settled_bytes > SETTLED_LIMIT)
             forget_settled(self);
@@ -235,6 +237,7 @@ static verdict ask(gate *self, client *sender, reach extent)
                                          owner->port, owner->history->epoch, NULL));
     made->extent = extent;
     made->ticket->for_flush = extent == REACH_FLUSH;
+    made->ticket->for_listing = extent == REACH_SCAN || extent == REACH_COUNT;
     client_suspend(sender, &made->waiter);
     if (barrier_only)
         return GATE_WAIT;
@@ -328,8 +331,8 @@ static verdict wait_for_turn(gate *self, client *sender, reach extent)
     bool moving = history_is_moving(self->pool->history);
     bool has_the_pool = done && extent >= REACH_COUNT && can_lend_the_pool(done);
     verdict keys = moving ? check_keys(self, answer) : GATE_PASS;
-    bool ready = extent == REACH_KEYS ||
-                 (extent == REACH_SCAN ? self->barrier_passed || !moving : has_the_pool);
+    bool ready =
+        extent == REACH_KEYS || (extent == REACH_SCAN ? self->may_list || !moving : has_the_pool);
     if (keys == GATE_PASS && has_the_pool) {
         /* The pool stands still for this command alone. */
         sender->awaiting_replies = done->lent = true;
@@ -352,9 +355,33 @@ static void note_missed_writes(gate *self, const view *current, reach extent)
             view_note_missed(current, db_key_make(&self->scratch, key->database, key->name));
 }
 
+/* A node that would miss the command's write, and that the state file takes to be up to date. */
+static const member *find_unsaved(const gate *self, const view *current, reach extent)
+{
+    for (size_t i = 0; extent == REACH_FLUSH && i < current->settings->node_count; i++)
+        if (current->excluded[i] && current->members[i]->exclusion_unsaved)
+            return current->members[i];
+    for (const wanted_key *key = self->keys; key < self->keys + self->key_count; key++) {
+        if (!key->writes)
+            continue;
+        span nodes;
+        view_span(current, key->name, &nodes);
+        for (size_t i = 0; i < nodes.skipped_count; i++)
+            if (current->members[nodes.skipped[i]]->exclusion_unsaved)
+                return current->members[nodes.skipped[i]];
+    }
+    return NULL;
+}
+
 verdict gate_decide(gate *self, client *sender, reach extent)
 {
     const history *views = self->pool->history;
+    const member *unsaved =
+        self->pool->has_excluded ? find_unsaved(self, history_current(views), extent) : NULL;
+    if (unsaved) {
+        error_set(&self->refusal, EXCLUSION_UNSAVED, unsaved->name);
+        return GATE_REFUSE;
+    }
     bool may_wait = history_is_moving(views) || (extent >= REACH_COUNT && has_copies(self));
     verdict outcome = may_wait ? wait_for_turn(self, sender, extent) : GATE_PASS;
     for (size_t i = 0; outcome == GATE_PASS && self->pool->policy && i < self->key_count; i++)

@@ -116,6 +116,18 @@ void job_reset_attempt(attempt *part)
     part->failed = part->refused = false;
 }
 
+bytes job_first_error(const attempt *part)
+{
+    const backend *kind = part->job->pool->backend;
+    bytes found = BYTES("");
+    bytes rest = buffer_bytes(&part->replies);
+    for (size_t size; rest.size > 0 && found.size == 0; rest = bytes_after(rest, size)) {
+        kind->scan(&(scan_progress){0}, rest, &size);
+        found = kind->read_error((bytes){rest.data, size});
+    }
+    return found;
+}
+
 void job_send(attempt *part)
 {
     job *self = part->job;

@@ -117,6 +117,9 @@ void job_expect(attempt *part, node_link *link, size_t count);
 void job_send(attempt *part);
 void job_reset_attempt(attempt *part);
 
+/* The text of the first error among its replies; empty if there is none. */
+bytes job_first_error(const attempt *part);
+
 /* Gives the attempt's replies to the handlers; then runs the job again, or frees it. */
 void job_play_back(job *self, attempt *source);
 

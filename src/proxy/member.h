@@ -15,6 +15,9 @@ typedef struct member {
     _Atomic uint64_t swept_epoch;
     /* Subscribers, of any worker, that would not yet hear what is published on the node. */
     atomic_size_t absent_subscribers;
+    /* The state file could not be told of its exclusion. The next process would take it to be up to
+     * date, so no write that it misses may be acknowledged. */
+    atomic_bool exclusion_unsaved;
 
     atomic_size_t references;
     uv_mutex_t lock;
@@ -23,6 +26,9 @@ typedef struct member {
     size_t missed_bytes;
     bool record_lost, record_sealed;
 } member;
+
+/* The error for such a write; it takes the node's name. */
+#define EXCLUSION_UNSAVED "node '%s' is excluded, and the state file cannot be written to say so"
 
 member *member_create(const char *name);
 member *member_retain(member *self);

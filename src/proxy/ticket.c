@@ -36,6 +36,7 @@ void ticket_destroy(ticket *self)
 {
     table_deinit(&self->keys, free);
     free(self->refusal);
+    free(self->cause);
     if (self->subject)
         member_release(self->subject);
     port_release(self->port);

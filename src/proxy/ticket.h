@@ -43,6 +43,7 @@ struct ticket {
     port *port;
     uint64_t epoch;
     member *subject;
+    char *cause; /* of TICKET_OUTDATED, or NULL */
 
     table keys;    /* of db_key; an answer's values say why a key could not be moved, or are NULL */
     bool stale;    /* answer: the epoch is over, and nothing is promised */
@@ -50,7 +51,8 @@ struct ticket {
     char *refusal; /* answer: NULL, or why it is neither settled nor granted */
     bool for_sweep;
     bool for_flush;
-    io_loop *origin; /* NULL for the control thread */
+    bool for_listing; /* not to be answered while a node has keys that are yet to be purged */
+    io_loop *origin;  /* NULL for the control thread */
     void (*on_answer)(ticket *self);
     void *context;
 

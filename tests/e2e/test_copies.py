@@ -1,5 +1,8 @@
 """Pools with copies, over either kind of node."""
+import contextlib
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +14,20 @@ def let_the_proxy_look_again(fleet, key):
     pings = fleet.server("c").calls("ping")
     wait_until(lambda: fleet.read([key]) and fleet.server("c").calls("ping") > pings + 30,
                "thirty probes")
+
+
+def make_directory(path):
+    with contextlib.suppress(FileExistsError):
+        path.mkdir()
+    return path.is_dir()
+
+
+def scan_all(client):
+    cursor, found = 0, set()
+    while cursor != b"0":
+        cursor, keys = client.call("SCAN", cursor, "COUNT", 1000)
+        found |= {key.decode() for key in keys}
+    return found
 
 
 @pytest.mark.each_backend
@@ -63,6 +80,65 @@ def test_a_missed_write_is_in_the_state_file_before_it_is_acknowledged(start_fle
     fleet.reconnect("a")
     fleet.proxy.start()
     fleet.check_reads()
+    fleet.check()
+
+
+@pytest.mark.each_backend
+@pytest.mark.parametrize("settings", [{"copies": 2, "probe_failures": 1000},
+                                      {"on_failure": "eject"}], ids=["copies", "eject"])
+def test_no_missed_write_is_acknowledged_while_the_state_file_cannot_say_so(start_fleet, settings):
+    fleet = start_fleet(**settings)
+    missed = fleet.keys_on("a")[:2]
+    others = [key for key, names in fleet.holders(fleet.keys).items() if "a" not in names]
+    obstacle = Path(fleet.proxy.settings["state_dir"], "main.new")
+    wait_until(lambda: make_directory(obstacle), "the file not to be in writing")
+    fleet.cut_off("a") if "copies" in settings else fleet.take_away("a")
+    for key in missed:
+        assert is_error(fleet.call("SET", key, "second"), "ERR node 'a' is excluded", "state file")
+    assert "cannot write the state file" in fleet.proxy.status()["pools"][0]["state_file_error"]
+    fleet.write(others, "second")
+    assert fleet.read(missed[1:]) == [b"first" if "copies" in settings else None]
+
+    obstacle.rmdir()
+    wait_until(lambda: fleet.proxy.status()["pools"][0]["state_file_error"] is None, "a save")
+    fleet.write(missed, "third")
+    fleet.reconnect("a")
+    fleet.check()
+
+
+def test_the_log_says_how_a_node_came_to_miss_a_write(start_fleet):
+    fleet = start_fleet(copies=2)
+    fleet.relays["a"].meddle = lambda piece: b"second" not in piece
+    fleet.write(fleet.keys_on("a")[:1], "second")
+    assert "because it has missed a write: node 'a' closed the connection" in fleet.proxy.log
+
+
+@pytest.mark.parametrize("settings", [{"copies": 2}, {"on_failure": "eject"}], ids=str)
+def test_scan_lists_no_key_that_a_returning_node_has_yet_to_lose(start_fleet, settings):
+    fleet = start_fleet(**settings)
+    deleted = fleet.keys_on("a")[:5]
+    fleet.take_away("a")
+    fleet.delete(deleted)
+    hold = fleet.relays["a"].hold(b"UNLINK")
+    hold.wait_until_caught()
+    with ThreadPoolExecutor() as background:
+        listed = background.submit(scan_all, fleet.proxy.client())
+        pings = fleet.server("c").calls("ping")
+        wait_until(lambda: fleet.server("c").calls("ping") > pings + 10, "ten probes")
+        hold.release()
+        assert listed.result() == set(fleet.data)
+
+
+def test_no_keys_are_listed_while_a_returning_node_will_not_lose_deleted_ones(start_fleet):
+    fleet = start_fleet(on_failure="eject", allow="keys")
+    fleet.take_away("a")
+    fleet.delete(fleet.keys_on("a")[:5])
+    fleet.server("a").call("ACL", "SETUSER", "default", "-unlink")
+    fleet.reconnect("a")
+    fleet.wait_for_state("a", "repairing")
+    for command in ("SCAN", 0), ("KEYS", "*"), ("DBSIZE",), ("RANDOMKEY",):
+        assert is_error(fleet.call(*command), containing="will not delete"), command
+    fleet.server("a").call("ACL", "SETUSER", "default", "+unlink")
     fleet.check()
 
 
@@ -396,9 +472,11 @@ def test_keys_from_before_a_first_start_with_copies_survive_their_nodes_restart(
 def test_what_the_warning_of_single_copies_advises_restores_the_promise(start_fleet):
     fleet = start_fleet(copies=1)
     start_again_without_state(fleet, copies=2)
+    assert fleet.proxy.status()["pools"][0]["copies_unproven"] is True
     for copies in 1, 2:
         fleet.reload(copies=copies)
         fleet.check()
+    assert fleet.proxy.status()["pools"][0]["copies_unproven"] is False
     snapshot = fleet.stored("a")
     fleet.change_some()
     fleet.restart("a", snapshot)

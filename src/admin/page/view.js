@@ -110,7 +110,10 @@ function poolView(pool, pointedAt) {
          html("span.fingerprint", "fingerprint ", html("code", pool.ring_fingerprint))),
     html("div.notices", pool.given_up.map((node) => notice(
       "warn", `Node ${node.name} was given up ${asDuration(node.seconds_ago)} ago,`,
-      `because ${node.cause}`))),
+      `because ${node.cause}`)),
+      pool.state_file_error && notice("bad", "The state is not saved:", pool.state_file_error),
+      pool.copies_unproven && notice("warn", "Some keys may have no second copy,",
+                                     "because the pool first started with copies over them")),
     html("div.overview",
       html("figure.ring", ringPicture(pool, pointedHere), html("figcaption",
         `Outside: sample keys, by ${isCluster ? "slot" : "hash"}. Inside: each node's share.`)),

@@ -105,7 +105,8 @@ static void on_end(transfer *ended)
     if (!ended->failure)
         strike_from_records(owner, ended);
     owner->keys_moved += ended->moved && !ended->failure;
-    end_move(self, ended->culprit && owner->blame(owner->context, ended->culprit, ended->refused));
+    end_move(self, ended->culprit && owner->blame(owner->context, ended->culprit, ended->failure,
+                                                  ended->refused));
 }
 
 static void on_measured(transfer *measured)
@@ -154,14 +155,44 @@ static void add_waiter(mover *self, ticket *work, table_entry *key)
     work->awaited++;
 }
 
+static void refuse_ticket(ticket *work, const char *cause)
+{
+    work->refusal = memory_copy(bytes_of(cause));
+    table_deinit(&work->keys, free);
+    ticket_answer(work);
+}
+
+/* Unless the node is about to be excluded, and the ticket can be tried again without it. */
+static void refuse_because_of(mover *self, ticket *work, warden *unfit)
+{
+    work->stale = self->blame(self->context, unfit, unfit->trouble.message, false);
+    if (work->stale)
+        ticket_answer(work);
+    else
+        refuse_ticket(work, unfit->trouble.message);
+}
+
+static warden *find_unpurged(const mover *self)
+{
+    TABLE_EACH (entry, &self->nodes->wardens)
+        if (((warden *)entry->value)->to_purge.count > 0)
+            return entry->value;
+    return NULL;
+}
+
 static void take_tickets(mover *self)
 {
     LIST_EACH (at, &self->tickets) {
         ticket *work = CONTAINER_OF(at, ticket, queued);
         work->stale = work->epoch != self->views->epoch;
-        if (!work->stale && !self->open)
+        warden *unpurged = work->for_listing && !work->stale ? find_unpurged(self) : NULL;
+        if ((!work->stale && !self->open) || (unpurged && !unpurged->unfit))
             continue;
         list_remove(at);
+        if (unpurged) {
+            refuse_because_of(self, work, unpurged);
+            continue;
+        }
         work->awaited = 0;
         if (!work->stale)
             TABLE_EACH (entry, &work->keys)
@@ -203,13 +234,12 @@ static void answer_pauses(mover *self, bool granted)
         ticket *work = CONTAINER_OF(next, ticket, queued);
         work->stale = !granted || work->epoch != self->views->epoch;
         warden *unfit = work->for_flush && !work->stale ? find_unready(self, true) : NULL;
-        if (unfit && self->blame(self->context, unfit, false))
-            work->stale = true;
-        else if (unfit)
-            work->refusal = memory_copy(bytes_of(unfit->trouble.message));
         work->granted = !work->stale && !unfit;
         self->pauses += work->granted;
-        ticket_answer(work);
+        if (unfit)
+            refuse_because_of(self, work, unfit);
+        else
+            ticket_answer(work);
     }
 }
 
@@ -280,9 +310,7 @@ void mover_refuse(mover *self, const char *cause)
     for (list_node *next; (next = list_pop(&self->tickets));) {
         ticket *work = CONTAINER_OF(next, ticket, queued);
         work->stale = work->epoch != self->views->epoch;
-        work->refusal = memory_copy(bytes_of(cause));
-        table_deinit(&work->keys, free);
-        ticket_answer(work);
+        refuse_ticket(work, cause);
     }
 }
 

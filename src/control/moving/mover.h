@@ -9,7 +9,7 @@ typedef struct mover mover;
 
 /* Asked when a node has failed a move. If it returns true, the node is about to be excluded, and
  * the ticket is answered as stale so that it is tried again without that node. */
-typedef bool mover_blame(void *context, warden *culprit, bool refused);
+typedef bool mover_blame(void *context, warden *culprit, const char *cause, bool refused);
 
 /* `views` is the steward's, and is looked at whenever a move begins. */
 mover *mover_create(roster *nodes, const history *views, mover_blame *blame, void *context);

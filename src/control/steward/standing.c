@@ -42,7 +42,17 @@ void standing_warn_of_single_copies(const steward *self)
                     self->settings->name, (size_t)self->settings->copies);
 }
 
-bool standing_blame(void *context, warden *culprit, bool refused)
+void standing_note_lapse(steward *self, warden *subject, const char *done, const char *cause)
+{
+    standing *notes = &subject->standing;
+    if (notes->excluded || notes->outdated)
+        return;
+    error_set(&notes->lapse, "it has %s%s%s", done, cause ? ": " : "", cause ? cause : "");
+    self->unsaved = notes->outdated = true;
+    loop_defer(self->host->loop, &self->review);
+}
+
+bool standing_blame(void *context, warden *culprit, const char *cause, bool refused)
 {
     steward *self = context;
     if (self->frozen || self->settings->copies == 1)
@@ -52,8 +62,7 @@ bool standing_blame(void *context, warden *culprit, bool refused)
     /* A node that joins and has no room is reported, not passed over. */
     if (!handover_repairs(self, culprit) && (refused || !can_be_spared(self, culprit)))
         return false;
-    culprit->standing.outdated = true;
-    loop_defer(self->host->loop, &self->review);
+    standing_note_lapse(self, culprit, "failed while keys were being moved", cause);
     return true;
 }
 
@@ -135,6 +144,7 @@ static void exclude(steward *self, warden *subject, const char *reason)
     if (!handover_repairs(self, subject))
         subject->standing.excluded_at = ++self->clock;
     subject->standing.excluded = subject->standing.newly_excluded = true;
+    subject->standing.exclusion_unsaved = true;
     subject->standing.outdated = subject->standing.readmitted = false;
     table_deinit(&subject->to_purge, NULL);
     stop_repairing(subject);
@@ -307,7 +317,7 @@ static bool review_excluded(steward *self, warden *subject)
 static bool review_serving(steward *self, warden *subject)
 {
     if (subject->standing.outdated)
-        exclude(self, subject, "it has missed a write");
+        exclude(self, subject, subject->standing.lapse.message);
     else if (config_fails_over(self->settings) && is_down_alone(self, subject))
         exclude(self, subject, "it is down");
     return subject->standing.excluded;

@@ -11,6 +11,10 @@
 /* Acts on what the wardens have found. */
 void standing_review(steward *self);
 
+/* The node is out of date, and is to be excluded because it has `done` that. `cause` may be NULL.
+ */
+void standing_note_lapse(steward *self, warden *subject, const char *done, const char *cause);
+
 /* Gives up the nodes that are leaving while excluded. Returns whether there were any. */
 bool standing_give_up_the_excluded(steward *self);
 

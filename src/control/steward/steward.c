@@ -72,6 +72,10 @@ static void save(steward *self)
         state_file_remove(self);
     if (self->unsaved && !failed_before)
         log_error("pool %s: %s", self->settings->name, self->save_failure.message);
+    WARDEN_EACH (each, self) {
+        each->standing.exclusion_unsaved &= self->unsaved;
+        each->member->exclusion_unsaved = each->standing.exclusion_unsaved;
+    }
 }
 
 void steward_announce(steward *self)
@@ -272,8 +276,8 @@ static void on_ticket(void *context, ticket *message)
             warden_check_soon(subject);
         break;
     case TICKET_OUTDATED:
-        if (subject && !subject->standing.excluded)
-            self->unsaved = subject->standing.outdated = true;
+        if (subject)
+            standing_note_lapse(self, subject, "missed a write", message->cause);
         break;
     }
     ticket_destroy(message);

@@ -23,7 +23,7 @@ static void leave_behind(attempt *part)
 {
     for (bytes rest = buffer_bytes(&part->job->keys); rest.size > 0;)
         member_note_missed(part->node->member, db_key_take(&rest));
-    suspects_add(&part->job->pool->mirror->suspects, part->node->member);
+    suspects_add(&part->job->pool->mirror->suspects, part->node->member, job_first_error(part));
 }
 
 static unsigned bit_of(const attempt *part)
@@ -57,10 +57,23 @@ static bool depends_on_a_suspect(const job *self)
     return false;
 }
 
+static void answer_unless_unsaved(job *self)
+{
+    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
+        if (each->node->member->exclusion_unsaved && !is_usable(each)) {
+            error cause;
+            error_set(&cause, EXCLUSION_UNSAVED, each->node->name);
+            job_fail(self, cause.message);
+            return;
+        }
+    }
+    job_play_back(self, self->chosen);
+}
+
 static void acknowledge(job *self)
 {
     if (!depends_on_a_suspect(self))
-        job_play_back(self, self->chosen);
+        answer_unless_unsaved(self);
     else if (self->pool->leaving)
         job_fail(self, "a copy missed the write, and the proxy is stopping");
     else
@@ -98,10 +111,11 @@ static unsigned choose_followers(job *self)
     for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
         if (each == self->chosen)
             continue;
-        if (is_usable(each) && !(self->tried & bit_of(each)))
-            followers |= bit_of(each);
+        each->failed = !is_usable(each) || self->tried & bit_of(each);
+        if (each->failed)
+            continue;
+        followers |= bit_of(each);
         job_reset_attempt(each);
-        each->failed = !(followers & bit_of(each));
     }
     return followers;
 }
@@ -139,7 +153,7 @@ static void on_effect_sent(job *self)
         if (each->failed)
             self->tried |= bit_of(each);
         else if (each != self->chosen && !each->refused)
-            drifted |= self->pool->backend->read_error(buffer_bytes(&each->replies)).size > 0;
+            drifted |= job_first_error(each).size > 0;
     }
     if (drifted)
         mirror_copy(self, choose_followers(self), on_copied);
@@ -380,7 +394,8 @@ void mirror_note_flush(mirror *self)
     for (size_t i = 0; any_flushed && i < owner->node_count; i++) {
         if (owner->nodes[i]->failing) {
             member_lose_record(owner->nodes[i]->member);
-            suspects_add(&self->suspects, owner->nodes[i]->member);
+            suspects_add(&self->suspects, owner->nodes[i]->member,
+                         bytes_of(owner->nodes[i]->failure.message));
         }
     }
 }

@@ -31,13 +31,8 @@ static void finish(job *self)
 /* Any error leaves the node without the key, whatever the reason. */
 static void on_stored(job *self)
 {
-    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++) {
-        bytes rest = each == self->chosen ? BYTES("") : buffer_bytes(&each->replies);
-        for (size_t size; rest.size > 0; rest = bytes_after(rest, size)) {
-            self->pool->backend->scan(&(scan_progress){0}, rest, &size);
-            each->refused |= self->pool->backend->read_error((bytes){rest.data, size}).size > 0;
-        }
-    }
+    for (attempt *each = self->attempts; each < self->attempts + self->node_count; each++)
+        each->refused |= each != self->chosen && job_first_error(each).size > 0;
     finish(self);
 }
 

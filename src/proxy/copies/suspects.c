@@ -22,12 +22,15 @@ static bool is_in_use(const suspects *self, const member *subject)
     return false;
 }
 
-void suspects_add(suspects *self, member *subject)
+void suspects_add(suspects *self, member *subject, bytes cause)
 {
     if (suspects_have(self, subject) || !is_in_use(self, subject))
         return;
     table_put(&self->reported, BYTES_OF_POINTER(subject))->value = member_retain(subject);
-    ticket_send(ticket_create(TICKET_OUTDATED, self->pool->port, 0, subject));
+    ticket *report = ticket_create(TICKET_OUTDATED, self->pool->port, 0, subject);
+    if (cause.size > 0)
+        report->cause = memory_copy(bytes_of(bytes_printable(cause).text));
+    ticket_send(report);
 }
 
 void suspects_review(suspects *self)

@@ -11,8 +11,9 @@ typedef struct suspects {
 
 void suspects_deinit(suspects *self);
 
-/* Does nothing if the node is excluded, or has left the pool. */
-void suspects_add(suspects *self, member *subject);
+/* Does nothing if the node is excluded, or has left the pool. `cause` is for the log, and may be
+ * empty. */
+void suspects_add(suspects *self, member *subject, bytes cause);
 
 /* The pool has a new topology. */
 void suspects_review(suspects *self);
