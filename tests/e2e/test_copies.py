@@ -367,6 +367,23 @@ def test_nor_if_that_copy_was_itself_repaired_while_the_other_was_away(start_fle
     fleet.check()
 
 
+@pytest.mark.parametrize("other", ["b", "d"], ids=["an_old_node", "the_new_node"])
+def test_nor_if_the_other_copy_was_emptied_in_the_middle_of_a_resize(start_fleet, other):
+    fleet = start_fleet(copies=2)
+    fleet.add("d")
+    fleet.reload(handover_rate=1)
+    fleet.check_reads()
+    fleet.take_away("a")
+    fleet.reconnect("a")
+    fleet.wait_for_state("a", "repairing")
+    fleet.take_away(other)
+    replies = fleet.read(fleet.keys)
+    assert None not in replies and any(map(is_error, replies))
+    fleet.reconnect(other)
+    fleet.reload(handover_rate=0)
+    fleet.check()
+
+
 def test_a_key_that_each_copy_missed_in_its_turn_is_not_purged_from_both(start_fleet):
     fleet = start_fleet(copies=2, handover_rate=1)
     key = fleet.keys_on("a", "b")[:1]

@@ -279,17 +279,34 @@ static void add_sources(transfer *self, const view *from, bool restarted)
     }
 }
 
-/* With copies, a key that nobody has may lie on nodes that have failed since the handover began. */
-static bool is_only_on_excluded_nodes(const view *oldest, bytes key)
+/* Whether a key that it lacks may exist all the same, and be on no record. */
+static bool may_have_been_emptied(const warden *subject)
 {
-    span nodes;
-    view_span(oldest, key, &nodes);
-    size_t excluded = 0;
-    for (size_t i = 0; i < nodes.holder_count; i++) {
-        const warden *each = oldest->members[nodes.holders[i]]->warden;
-        excluded += each && each->standing.excluded;
+    return !subject || warden_may_have_rolled_back(subject) ||
+           !member_copy_record(subject->member, NULL);
+}
+
+/* With copies, a key that nobody has may lie on nodes that have failed since the handover began:
+ * if they were its only holders then, or if at any time its others were nodes that have since been
+ * emptied. */
+static bool may_lie_on_excluded_nodes(const history *views, bytes key)
+{
+    for (size_t v = 0; history_current(views)->excluded_count > 0 && v < views->count; v++) {
+        span nodes;
+        view_span(views->views[v], key, &nodes);
+        size_t excluded = 0;
+        size_t emptied = 0;
+        for (size_t i = 0; i < nodes.holder_count; i++) {
+            const warden *each = views->views[v]->members[nodes.holders[i]]->warden;
+            if (each && each->standing.excluded)
+                excluded++;
+            else
+                emptied += may_have_been_emptied(each);
+        }
+        if (excluded > 0 && excluded + emptied == nodes.holder_count && (v == 0 || emptied > 0))
+            return true;
     }
-    return excluded > 0 && excluded == nodes.holder_count;
+    return false;
 }
 
 /* Or on nodes that took a write which all those that are back have missed. */
@@ -317,10 +334,9 @@ static void choose_nodes(transfer *self, const history *views)
     for (int restarted = 0; restarted <= 1; restarted++)
         for (size_t i = 0; i < view_count; i++)
             add_sources(self, views->views[i], restarted);
-    self->sole_copy_is_away =
-        current->copies > 1 && !current->ejects &&
-        (is_only_on_excluded_nodes(views->views[0], db_key_name(self->db_key)) ||
-         (nodes.skipped_count > 0 && was_missed_by_every_holder(self)));
+    self->sole_copy_is_away = current->copies > 1 && !current->ejects &&
+                              (may_lie_on_excluded_nodes(views, db_key_name(self->db_key)) ||
+                               (nodes.skipped_count > 0 && was_missed_by_every_holder(self)));
 }
 
 bool transfer_start(transfer *self, const history *views)
