@@ -1,5 +1,7 @@
 #include "base/readable.h"
 
+#include "base/utf8.h"
+
 bool readable_is_control(uint32_t character)
 {
     return character < ' ' || (character >= 0x7f && character <= 0x9f) ||
@@ -9,20 +11,9 @@ bool readable_is_control(uint32_t character)
 
 size_t readable_measure(bytes rest)
 {
-    static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
-    const unsigned char *at = (const unsigned char *)rest.data;
-    if (at[0] < 0xc0 || at[0] >= 0xf8)
-        return at[0] < 0x80 && !readable_is_control(at[0]);
-    size_t size = at[0] >= 0xf0 ? 4 : at[0] >= 0xe0 ? 3 : 2;
-    uint32_t code = at[0] & (0x7fU >> size);
-    for (size_t i = 1; i < size; i++) {
-        if (i == rest.size || (at[i] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (at[i] & 0x3fU);
-    }
-    bool is_surrogate = code >= 0xd800 && code <= 0xdfff;
-    bool is_valid = code >= least[size] && code <= 0x10ffff && !is_surrogate;
-    return is_valid && !readable_is_control(code) ? size : 0;
+    uint32_t character;
+    return utf8_take(&rest, &character) && !readable_is_control(character) ? utf8_size(character)
+                                                                           : 0;
 }
 
 void readable_append(buffer *out, bytes source)

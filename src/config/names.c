@@ -1,6 +1,7 @@
 #include "config/names.h"
 
 #include "base/readable.h"
+#include "base/utf8.h"
 #include "config/text.h"
 
 #include <ctype.h>
@@ -17,7 +18,7 @@ static bool check_characters(const char *kind, bytes name, size_t longest, error
     for (bytes rest = name; rest.size > 0;) {
         const char *fault = NULL;
         uint32_t next;
-        if (!text_take_character(&rest, &next))
+        if (!utf8_take(&rest, &next))
             fault = "is not UTF-8; save the file as UTF-8";
         else if (readable_is_control(next))
             fault = "has a control character";
@@ -58,7 +59,7 @@ bool name_check_pool(bytes name, error *err)
 
 bool name_is_decomposed(bytes name)
 {
-    for (uint32_t next; text_take_character(&name, &next);)
+    for (uint32_t next; utf8_take(&name, &next);)
         if (next >= 0x300 && next <= 0x36f)
             return true;
     return false;

@@ -1,6 +1,7 @@
 #include "config/text.h"
 
 #include "base/memory.h"
+#include "base/utf8.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -9,7 +10,6 @@
 enum {
     LARGEST_FILE = 64 << 20,
     BYTE_ORDER_MARK = 0xfeff,
-    LAST_CHARACTER = 0x10ffff,
     LONGEST_KEYWORD = 63,
 };
 
@@ -45,11 +45,6 @@ typedef struct encoding {
     bool big_endian;
 } encoding;
 
-static bool is_surrogate(uint32_t unit)
-{
-    return unit >= 0xd800 && unit <= 0xdfff;
-}
-
 static bool take_unit(bytes *rest, encoding form, uint32_t *unit)
 {
     if (rest->size < form.width)
@@ -78,28 +73,13 @@ static bool take_wide_character(bytes *rest, encoding form, uint32_t *character)
 {
     if (!take_unit(rest, form, character))
         return false;
-    if (!is_surrogate(*character))
-        return *character <= LAST_CHARACTER;
+    if (utf8_can_hold(*character))
+        return true;
     uint32_t low;
     if (*character >= 0xdc00 || !take_unit(rest, form, &low) || low < 0xdc00 || low > 0xdfff)
         return false;
     *character = 0x10000 + ((*character - 0xd800) << 10) + (low - 0xdc00);
     return true;
-}
-
-static size_t utf8_size(uint32_t character)
-{
-    return 1 + (size_t)(character >= 0x80) + (character >= 0x800) + (character >= 0x10000);
-}
-
-static size_t put_utf8(char *out, uint32_t character)
-{
-    static const unsigned char leads[] = {0, 0, 0xc0, 0xe0, 0xf0};
-    size_t size = utf8_size(character);
-    for (size_t i = size - 1; i > 0; i--, character >>= 6)
-        out[i] = (char)(0x80 | (character & 0x3f));
-    out[0] = (char)(leads[size] | character);
-    return size;
 }
 
 /* Stops at the first thing that is not text, and returns what is wrong with it, or NULL. */
@@ -121,7 +101,7 @@ static const char *transcode(bytes rest, char *out)
         else if (form.width == 1)
             *out++ = (char)next;
         else
-            out += put_utf8(out, next);
+            out += utf8_put(out, next);
     }
     return NULL;
 }
@@ -143,32 +123,10 @@ char *text_decode(const char *path, bytes raw, error *err)
     return text;
 }
 
-bool text_take_character(bytes *rest, uint32_t *character)
-{
-    if (rest->size == 0)
-        return false;
-    unsigned char lead = (unsigned char)rest->data[0];
-    size_t size = 1 + (size_t)(lead >= 0xc0) + (lead >= 0xe0) + (lead >= 0xf0);
-    if (size > rest->size || lead >= 0xf8)
-        return false;
-    uint32_t value = size == 1 ? lead : lead & (0x7fU >> size);
-    for (size_t i = 1; i < size; i++) {
-        unsigned char byte = (unsigned char)rest->data[i];
-        if ((byte & 0xc0) != 0x80)
-            return false;
-        value = value << 6 | (byte & 0x3f);
-    }
-    if (utf8_size(value) != size || is_surrogate(value) || value > LAST_CHARACTER)
-        return false;
-    *character = value;
-    *rest = bytes_after(*rest, size);
-    return true;
-}
-
 size_t text_space_size(bytes text)
 {
     uint32_t next;
-    if (!text_take_character(&text, &next))
+    if (!utf8_take(&text, &next))
         return 0;
     bool space = next == ' ' || (next >= '\t' && next <= '\r') || next == 0xa0 ||
                  (next >= 0x2000 && next <= 0x200b) || next == 0x202f || next == 0x3000 ||

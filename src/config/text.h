@@ -12,9 +12,6 @@ char *text_read_file(const char *path, size_t *size, error *err);
  * unchanged. Returns NULL and fills `err` with "path:line: cause" if `raw` is not text. */
 char *text_decode(const char *path, bytes raw, error *err);
 
-/* Takes one character off the front of `rest`. False if it is empty or not valid UTF-8 there. */
-bool text_take_character(bytes *rest, uint32_t *character);
-
 /* The size of the white space character that `text` starts with, or 0. The no-break and
  * zero-width spaces that come with text copied from a web page count. */
 size_t text_space_size(bytes text);

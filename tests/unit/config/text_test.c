@@ -63,20 +63,6 @@ Test(text, what_is_not_text_is_refused_with_its_line)
     expect_undecodable(BYTES("\xff\xfe\n\0\x01\xdc\x01\xdc"), invalid);
 }
 
-Test(text, only_well_formed_utf8_gives_a_character)
-{
-    const char *bad[] = {"",      "\x80",         "\xc3",
-                         "\xc3(", "\xc0\x80",     "\xe0\x80\x80",
-                         "\xff",  "\xed\xa0\x80", "\xf4\x90\x80\x80"};
-    uint32_t character;
-    for (size_t i = 0; i < COUNT_OF(bad); i++) {
-        bytes rest = bytes_of(bad[i]);
-        cr_expect_not(text_take_character(&rest, &character), "case %zu", i);
-    }
-    bytes rest = BYTES("😀x");
-    cr_assert(text_take_character(&rest, &character) && character == 0x1f600 && rest.size == 1);
-}
-
 Test(text, trimming_keeps_a_letter_that_ends_in_the_byte_of_a_no_break_space)
 {
     cr_expect(bytes_equal(text_trim(BYTES("\u00a0 voil\u00e0\t\u200b")), BYTES("voil\u00e0")));
