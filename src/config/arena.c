@@ -24,6 +24,11 @@ void *arena_alloc(arena *self, size_t count, size_t size)
     return block->data;
 }
 
+void *arena_duplicate(arena *self, const void *source, size_t size)
+{
+    return memcpy(arena_alloc(self, 1, size), source, size);
+}
+
 char *arena_copy(arena *self, bytes source)
 {
     return memcpy(arena_alloc(self, source.size + 1, 1), source.data, source.size);

@@ -12,6 +12,8 @@ void arena_deinit(arena *self);
 /* Zero-filled. */
 void *arena_alloc(arena *self, size_t count, size_t size);
 
+void *arena_duplicate(arena *self, const void *source, size_t size);
+
 /* A NUL-terminated copy. */
 char *arena_copy(arena *self, bytes source);
 

@@ -29,7 +29,8 @@ static const config *parse(const char *path, bytes text, bool to_serve, error *e
     owner->settings.path = arena_copy(&owner->memory, bytes_of(path));
 
     draft next = {&owner->settings, &owner->memory, err, to_serve};
-    bool valid = draft_read(&next, decoded) && draft_check_addresses(&next);
+    bool valid =
+        draft_read(&next, decoded) && draft_check_listeners(&next) && draft_check_sharing(&next);
     free(decoded);
     if (valid)
         return &owner->settings;
@@ -43,8 +44,8 @@ draft draft_from(const config *original, error *err)
     atomic_init(&owner->references, 1);
     owner->original = config_retain(original);
     owner->settings = *original;
-    owner->settings.pools = arena_alloc(&owner->memory, original->pool_count, sizeof(pool_config));
-    memcpy(owner->settings.pools, original->pools, original->pool_count * sizeof(pool_config));
+    owner->settings.pools = arena_duplicate(&owner->memory, original->pools,
+                                            original->pool_count * sizeof(pool_config));
     return (draft){&owner->settings, &owner->memory, err, false};
 }
 
@@ -89,6 +90,7 @@ void config_release(const config *self)
         if (!original || self->pools[i].placement != original->pools[i].placement)
             placement_destroy(self->pools[i].placement);
         if (!original) {
+            table_deinit(&self->pools[i].users_by_name, NULL);
             tls_context_destroy(self->pools[i].tls_context);
             tls_context_destroy(self->pools[i].backend_tls_context);
         }

@@ -4,6 +4,7 @@
 #include "base/bytes.h"
 #include "base/error.h"
 #include "base/log.h"
+#include "base/table.h"
 #include "net/address.h"
 #include "net/tls_context.h"
 #include "placement/placement.h"
@@ -106,6 +107,7 @@ typedef struct pool_config {
     const char *password, *password_file, *user_file;
     user_config *users; /* `password` is among them */
     size_t user_count;
+    table users_by_name; /* see config_find_user */
     bool needs_login;
     duration auth_timeout;
     const char *backend_user, *backend_user_file;
@@ -154,7 +156,7 @@ static inline bool config_listens_with_tls(const pool_config *settings, const li
     return settings->tls.cert && listen->offers_tls;
 }
 
-/* The first of the name's entries, or NULL. */
+/* A copy of the first of the name's entries, or NULL. */
 const user_config *config_find_user(const pool_config *settings, bytes name);
 
 /* Whether nodes are excluded when they fail. */

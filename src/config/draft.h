@@ -22,8 +22,9 @@ bool draft_read(draft *self, const char *text);
 /* Checks a pool's passwords, users and certificates, and reads their files. */
 bool draft_finish_access(draft *self, pool_config *pool, const section *settings);
 
-/* Compares listeners and nodes over all pools. */
-bool draft_check_addresses(draft *self);
+/* Over all pools: compare listeners with each other and with nodes, and nodes with each other. */
+bool draft_check_listeners(draft *self);
+bool draft_check_sharing(draft *self);
 
 /* Checks what a pool says about clusters, sentinels, replicas and names that expand. */
 bool draft_check_sources(draft *self, pool_config *settings, const section *lines);

@@ -24,8 +24,7 @@ node_config *membership_add(membership *self, const node_config *model)
     table_entry *entry = table_put(&self->by_name, bytes_of(model->name));
     if (entry->value)
         return &self->nodes[*(size_t *)entry->value];
-    entry->value =
-        memcpy(arena_alloc(&self->memory, 1, sizeof(size_t)), &self->count, sizeof(size_t));
+    entry->value = arena_duplicate(&self->memory, &self->count, sizeof self->count);
     node_config *added = ARENA_APPEND(&self->memory, self->nodes, self->count);
     *added = *model;
     added->name = added->placed.name = copy_or_null(self, model->name);

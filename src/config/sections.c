@@ -12,6 +12,7 @@ typedef struct reading {
     int proxy_line;
     section *pools; /* parallel to config.pools */
     size_t pool_count;
+    table pool_lines; /* by name */
     section *current; /* NULL before the first header */
 } reading;
 
@@ -32,13 +33,14 @@ static bool begin_pool(reading *self, bytes name, int line, error *err)
         return error_set(err, "a pool needs a name, as in [pool main]");
     if (!name_check_pool(name, err))
         return false;
-    const char *copy = arena_copy(memory, name);
-    const pool_config *earlier = config_find_pool(whole, copy);
-    if (earlier)
-        return error_set(err, "pool '%s' already began on line %d", copy, earlier->line);
+    table_entry *entry = table_put(&self->pool_lines, name);
+    if (entry->value)
+        return error_set(err, "pool '%.*s' already began on line %d", (int)name.size, name.data,
+                         *(const int *)entry->value);
+    entry->value = arena_duplicate(memory, &line, sizeof line);
 
     pool_config *pool = ARENA_APPEND(memory, whole->pools, whole->pool_count);
-    pool->name = copy;
+    pool->name = arena_copy(memory, name);
     pool->line = line;
     self->current = ARENA_APPEND(memory, self->pools, self->pool_count);
     section_init(self->current, &pool_settings, pool, memory);
@@ -162,8 +164,9 @@ bool draft_read(draft *self, const char *text)
     reading state = {.draft = self};
     section_init(&state.proxy, &proxy_settings, whole, self->memory);
     syntax_handler handler = {on_section, on_setting, &state};
-    if (!syntax_read(whole->path, text, &handler, self->err) ||
-        !section_finish(&state.proxy, self->err))
+    bool read = syntax_read(whole->path, text, &handler, self->err);
+    table_deinit(&state.pool_lines, NULL);
+    if (!read || !section_finish(&state.proxy, self->err))
         return false;
     whole->names_state_dir = section_line(&state.proxy, "state_dir") != 0;
     if (state.pool_count == 0)

@@ -8,10 +8,7 @@
 
 const user_config *config_find_user(const pool_config *settings, bytes name)
 {
-    for (size_t i = 0; i < settings->user_count; i++)
-        if (bytes_equal(name, bytes_of(settings->users[i].name)))
-            return &settings->users[i];
-    return NULL;
+    return table_get(&settings->users_by_name, name);
 }
 
 bool users_add(pool_config *pool, user_config user, arena *memory, error *err)
@@ -19,6 +16,9 @@ bool users_add(pool_config *pool, user_config user, arena *memory, error *err)
     const user_config *namesake = config_find_user(pool, bytes_of(user.name));
     if (namesake && namesake->read_only != user.read_only)
         return error_set(err, "this user is read_only with one password and not with another");
+    if (!namesake)
+        table_put(&pool->users_by_name, bytes_of(user.name))->value =
+            arena_duplicate(memory, &user, sizeof user);
     *ARENA_APPEND(memory, pool->users, pool->user_count) = user;
     return true;
 }

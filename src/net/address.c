@@ -120,6 +120,21 @@ bool address_equal(const address *a, const address *b)
     return a->kind == b->kind && a->port == b->port && strcasecmp(a->host, b->host) == 0;
 }
 
+address_key address_key_of(const address *self)
+{
+    address plain = *self;
+    endpoint point;
+    if (self->kind == ADDRESS_NAME)
+        for (char *at = plain.host; *at; at++)
+            *at = (char)tolower((unsigned char)*at);
+    else if (self->kind == ADDRESS_IP && !strchr(self->host, '%') &&
+             address_to_endpoint(self, &point))
+        address_from_endpoint(&plain, &point);
+    address_key key;
+    snprintf(key.text, sizeof key.text, "%c %u %s", '0' + (int)self->kind, self->port, plain.host);
+    return key;
+}
+
 bool address_to_endpoint(const address *self, endpoint *out)
 {
     memset(out, 0, sizeof *out);

@@ -32,6 +32,13 @@ bool address_from_parts(address *self, bytes host, uint16_t port);
 /* Whether the two are the same place, as far as that shows without resolving a name. */
 bool address_equal(const address *a, const address *b);
 
+typedef struct address_key {
+    char text[272];
+} address_key;
+
+/* For tables and sorting: the same for every way to spell one place. */
+address_key address_key_of(const address *self);
+
 /* An address as the kernel takes it. */
 typedef struct endpoint {
     struct sockaddr_storage storage;
