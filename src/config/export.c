@@ -5,12 +5,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-/* Every distribution takes the first three. */
-const char *const export_settings[] = {"distribution", "hash",        "hash_tag",
-                                       "vnodes",       "vnode_label", "shards",
-                                       "key_seed",     "node_seed",   NULL};
-#define COMMON_SETTINGS 3
-
 printable export_fingerprint(const pool_config *pool)
 {
     printable digits;
@@ -33,14 +27,20 @@ static json_t *export_setting(const pool_config *pool, const char *name)
     return json_integer((json_int_t)number);
 }
 
-static json_t *export_node(const pool_config *pool, size_t index)
+static bool stands_for_many(const node_config *node)
+{
+    return node->expands && node->address.kind == ADDRESS_NAME;
+}
+
+/* `in_place` says that no node before this one stands for many, so that its index is its place. */
+static json_t *export_node(const pool_config *pool, size_t index, bool in_place)
 {
     const node_config *node = &pool->nodes[index];
     json_t *out = json_pack("{s:s, s:s, s:I}", "name", node->name, "address", node->address.text,
                             "weight", (json_int_t)node->placed.weight);
-    if (out && node->expands && node->address.kind == ADDRESS_NAME)
+    if (out && stands_for_many(node))
         json_object_set_new(out, "expand", json_true());
-    else if (out && placement_takes(&pool->spec, "id"))
+    else if (out && placement_takes(&pool->spec, "id") && (in_place || node->placed.has_id))
         json_object_set_new(
             out, "id", json_integer(node->placed.has_id ? node->placed.id : (json_int_t)index));
     return out;
@@ -85,15 +85,18 @@ static bool fill_pool(json_t *out, const pool_config *pool)
         failed |= json_object_set_new(out, "backend", json_string(config_backend_name(pool)));
     failed |= set_sentinels(out, pool);
 
-    for (size_t i = 0; pool->backend != BACKEND_CLUSTER && export_settings[i]; i++) {
-        const char *name = export_settings[i];
-        if (i < COMMON_SETTINGS || placement_takes(&pool->spec, name))
+    for (size_t i = 0; pool->backend != BACKEND_CLUSTER && placing_settings[i]; i++) {
+        const char *name = placing_settings[i];
+        if (i < COMMON_PLACING_SETTINGS || placement_takes(&pool->spec, name))
             failed |= json_object_set_new(out, name, export_setting(pool, name));
     }
 
     json_t *nodes = json_array();
-    for (size_t i = 0; i < pool->node_count; i++)
-        failed |= json_array_append_new(nodes, export_node(pool, i));
+    bool in_place = true;
+    for (size_t i = 0; i < pool->node_count; i++) {
+        failed |= json_array_append_new(nodes, export_node(pool, i, in_place));
+        in_place &= !stands_for_many(&pool->nodes[i]);
+    }
     return json_object_set_new(out, "nodes", nodes) == 0 && !failed;
 }
 

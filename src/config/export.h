@@ -9,9 +9,6 @@
 #define EXPORT_FORMAT "ringproxy-placement"
 #define EXPORT_VERSION 1
 
-/* The pool settings that an export holds under their own names, until NULL. */
-extern const char *const export_settings[];
-
 /* The caller releases the result. Returns NULL and fills `err` if a text is not UTF-8. */
 json_t *export_pools(const pool_config *pools, size_t count, error *err);
 

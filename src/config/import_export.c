@@ -1,6 +1,7 @@
 /* What export.c writes. */
 #include "config/export.h"
 #include "config/importer.h"
+#include "config/tables.h"
 
 static bool is_among(const char *key, const char *const *names)
 {
@@ -16,7 +17,7 @@ static bool is_root_key(const char *key)
 
 static bool is_pool_key(const char *key)
 {
-    return is_among(key, export_settings) ||
+    return is_among(key, placing_settings) ||
            is_among(key, (const char *const[]){"name", "fingerprint", "listen", "listen_memcached",
                                                "backend", "sentinel", "nodes", NULL});
 }
@@ -36,7 +37,29 @@ static bool add_option(importer *self, imported_node *node, const char *key, con
     return true;
 }
 
-static bool add_node(importer *self, const element *item)
+/* The nodes of a line that expands are named `NAME@ADDRESS` only if it has a name, so a name that
+ * the line got by default has to be left out again. */
+static bool expands_without_a_name(importer *self, const element *pool, const imported_node *node)
+{
+    const element *expand = element_find(node->source, "expand");
+    const element *distribution = element_find(pool, "distribution");
+    address place;
+    if (!expand || strcmp(expand->text, "true") != 0 ||
+        !address_parse(&place, node->address, &(error){0}))
+        return false;
+    if (!distribution || !bytes_is_word(bytes_of(distribution->text), "ketama") ||
+        place.port != PLACEMENT_KETAMA_PORT)
+        return strcmp(node->name, node->address) == 0;
+    if (strcmp(node->name, place.host) != 0)
+        return false;
+    importer_warn(self, node->source,
+                  "an export does not tell whether the line for %s had the name '%s' or none; if "
+                  "it had, put that back, since it decides where keys go",
+                  place.text, place.host);
+    return true;
+}
+
+static bool add_node(importer *self, const element *pool, const element *item)
 {
     if (!importer_expect(self, item, ELEMENT_MAP, "a node") ||
         !importer_check_keys(self, item, is_node_key))
@@ -45,9 +68,12 @@ static bool add_node(importer *self, const element *item)
     const element *place = name ? importer_require(self, item, "address", ELEMENT_TEXT) : NULL;
     if (!place)
         return false;
-    imported_node node = {item, name->text, place->text, ""};
-    return add_option(self, &node, "weight", "1") && add_option(self, &node, "id", "") &&
-           add_option(self, &node, "expand", "false") && importer_add_node(self, &node);
+    imported_node node = {item, name->text, place->text, .options = ""};
+    if (!add_option(self, &node, "weight", "1") || !add_option(self, &node, "id", "") ||
+        !add_option(self, &node, "expand", "false"))
+        return false;
+    node.omits_name = expands_without_a_name(self, pool, &node);
+    return importer_add_node(self, &node);
 }
 
 static bool add_addresses(importer *self, const element *list)
@@ -72,12 +98,12 @@ static bool add_pool(importer *self, const element *pool)
                  add_addresses(self, element_find(pool, "listen_memcached")) &&
                  add_addresses(self, element_find(pool, "sentinel")) &&
                  (!backend || importer_copy(self, backend, "backend"));
-    for (size_t i = 0; sound && export_settings[i]; i++) {
-        const element *value = element_find(pool, export_settings[i]);
+    for (size_t i = 0; sound && placing_settings[i]; i++) {
+        const element *value = element_find(pool, placing_settings[i]);
         sound = !value || importer_copy(self, value, value->key);
     }
     for (size_t i = 0; sound && i < nodes->count; i++)
-        sound = add_node(self, &nodes->items[i]);
+        sound = add_node(self, pool, &nodes->items[i]);
     return sound;
 }
 
@@ -97,6 +123,9 @@ bool import_export(importer *self, const element *root)
 
     const element *pools = importer_require_list(self, root, "pools");
     bool sound = pools && importer_check_keys(self, root, is_root_key);
+    importer_comment(self, root,
+                     "An export holds only placement. Add backend_db, copies, passwords and the "
+                     "other settings.");
     for (size_t i = 0; sound && i < pools->count; i++)
         sound = add_pool(self, &pools->items[i]);
     return sound;

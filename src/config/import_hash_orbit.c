@@ -24,7 +24,7 @@ static bool add_node(importer *self, const element *item, size_t number)
 {
     if (!importer_expect(self, item, ELEMENT_TEXT, "a node"))
         return false;
-    imported_node node = {item, item->text, address_in(item->text), ""};
+    imported_node node = {item, item->text, address_in(item->text), .options = ""};
     if (!node.address) {
         /* No name under .invalid ever resolves, so a forgotten one cannot reach a wrong server. */
         node.address = importer_format(self, "node-%zu.invalid:6379", number);

@@ -1,8 +1,6 @@
 /* A twemproxy file: a map of pools, each a map of directives. A directive is a row of the table at
- * the end. It is carried over if the settings table takes its counterpart, and named in a warning
- * if not. */
+ * the end. It is carried over if it has a counterpart, and named in a warning if not. */
 #include "config/importer.h"
-#include "config/tables.h"
 #include "config/twemproxy_servers.h"
 
 #include <ctype.h>
@@ -43,14 +41,8 @@ static bool refuse(const conversion *self, const char *expected)
 static bool carry(const conversion *self, const char *value)
 {
     const char *const *names = self->row->counterparts;
-    size_t count = names[1] ? 2 : 1;
-    for (size_t i = 0; i < count; i++)
-        if (!setting_find(&pool_settings, bytes_of(names[i])))
-            return leave_out(self);
-    for (size_t i = 0; i < count; i++)
-        if (!importer_set(self->out, self->source, names[i], value))
-            return false;
-    return true;
+    return importer_set(self->out, self->source, names[0], value) &&
+           (!names[1] || importer_set(self->out, self->source, names[1], value));
 }
 
 static bool convert_text(const conversion *self)
@@ -63,9 +55,7 @@ static bool convert_switch(const conversion *self)
     bool is_on = bytes_is_word(bytes_of(self->value), "true");
     if (!is_on && !bytes_is_word(bytes_of(self->value), "false"))
         return refuse(self, "true or false");
-    const char *meaning = self->row->meanings[is_on];
-    return importer_supports(self->row->counterparts[0], meaning) ? carry(self, meaning)
-                                                                  : leave_out(self);
+    return carry(self, self->row->meanings[is_on]);
 }
 
 static bool pool_has(const element *pool, const char *name, const char *word)
@@ -185,16 +175,10 @@ static const directive directives[] = {
      "0",
      {"timeout", "connect_timeout"},
      .instead = "0 means none, but every wait has a limit here, and the default applies"},
-    {"redis_auth", convert_text, .counterparts = {"password", "backend_password"},
-     .instead = "clients are asked for no password, and nodes are sent none"},
-    {"redis_db", convert_database, .counterparts = {"backend_db"},
-     .instead = "the pool uses database 0, and will not find the keys in the other"},
-    {"auto_eject_hosts",
-     convert_ejection,
-     NULL,
-     {"on_failure"},
-     {"error", "eject"},
-     .instead = "a dead node's keys fail until it returns"},
+    {"redis_auth", convert_text, .counterparts = {"password", "backend_password"}},
+    {"redis_db", convert_database, .counterparts = {"backend_db"}},
+    {"auto_eject_hosts", convert_ejection, .counterparts = {"on_failure"},
+     .meanings = {"error", "eject"}},
     {"server_retry_timeout", leave_out,
      .instead = "a dead node is probed, and taken back once it answers"},
     {"server_failure_limit", convert_failure_limit, .counterparts = {"probe_failures"},

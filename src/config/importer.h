@@ -36,6 +36,9 @@ bool importer_check_keys(importer *self, const element *map, bool (*is_known)(co
 const element *importer_require(importer *self, const element *map, const char *key,
                                 element_kind kind);
 
+/* The same for a list that may not be empty. */
+const element *importer_require_list(importer *self, const element *map, const char *key);
+
 /* Text that lasts as long as the result. */
 const char *importer_format(importer *self, const char *format, ...) PRINTF_LIKE(2);
 
@@ -55,9 +58,7 @@ typedef struct imported_node {
     const char *name;
     const char *address;
     const char *options; /* each after a space */
+    bool omits_name;
 } imported_node;
 
 bool importer_add_node(importer *self, const imported_node *node);
-
-/* importer_require for a list that may not be empty. */
-const element *importer_require_list(importer *self, const element *map, const char *key);

@@ -1,6 +1,6 @@
 /* Checks on pools whose nodes come from a cluster, from sentinels or from DNS. */
 #include "config/draft.h"
-#include "config/setting.h"
+#include "config/tables.h"
 
 static bool refuse_for_cluster(draft *self, int line, const char *name)
 {
@@ -12,11 +12,9 @@ static bool refuse_for_cluster(draft *self, int line, const char *name)
 
 static bool check_cluster(draft *self, pool_config *settings, const section *lines)
 {
-    static const char *const placing[] = {"distribution", "hash",   "hash_tag", "vnodes",
-                                          "vnode_label",  "shards", "key_seed", "node_seed"};
-    for (size_t i = 0; i < COUNT_OF(placing); i++)
-        if (section_line(lines, placing[i]))
-            return refuse_for_cluster(self, section_line(lines, placing[i]), placing[i]);
+    for (const char *const *name = placing_settings; *name; name++)
+        if (section_line(lines, *name))
+            return refuse_for_cluster(self, section_line(lines, *name), *name);
     const char *moving = settings->handover     ? "handover"
                          : settings->copies > 1 ? "copies"
                          : settings->ejects     ? "on_failure"

@@ -211,3 +211,7 @@ static const setting node_rows[] = {
 const setting_table proxy_settings = {"setting", "in [proxy]", proxy_rows, COUNT_OF(proxy_rows)};
 const setting_table pool_settings = {"setting", "in [pool NAME]", pool_rows, COUNT_OF(pool_rows)};
 const setting_table node_options = {"option", "on a node line", node_rows, COUNT_OF(node_rows)};
+
+const char *const placing_settings[] = {"distribution", "hash",        "hash_tag",
+                                        "vnodes",       "vnode_label", "shards",
+                                        "key_seed",     "node_seed",   NULL};

@@ -1,7 +1,5 @@
 #include "config/twemproxy_servers.h"
 
-#include "config/text.h"
-
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -57,13 +55,23 @@ static bytes default_name(bytes place)
     return cut_number(&host, &port) && port == PLACEMENT_KETAMA_PORT ? host : place;
 }
 
+/* Not text_trim: to twemproxy, a no-break space is part of a name, and decides its keys. */
+static bytes trim_spaces(bytes text)
+{
+    while (text.size > 0 && text.data[0] == ' ')
+        text = bytes_after(text, 1);
+    while (text.size > 0 && text.data[text.size - 1] == ' ')
+        text.size--;
+    return text;
+}
+
 static bool read_server(importer *self, const element *item, imported_node *node)
 {
     arena *memory = &self->result->memory;
-    bytes place = text_trim(bytes_of(item->text));
+    bytes place = trim_spaces(bytes_of(item->text));
     bytes name;
     bool named = cut_last(&place, ' ', &name);
-    place = text_trim(place);
+    place = trim_spaces(place);
 
     uint32_t weight = 0;
     *node = (imported_node){.source = item};

@@ -1,7 +1,6 @@
 """`import` and `export`."""
 import json
 import re
-import subprocess
 
 import pytest
 
@@ -92,6 +91,8 @@ def test_a_server_gets_the_name_that_twemproxy_gives_it(convert, server, line):
     ("auto_eject_hosts: false", ["on_failure = error"]),
     ("auto_eject_hosts: true", ["on_failure = eject"]),
     ("server_failure_limit: 5", ["probe_failures = 5"]),
+    ("redis_auth: 's3cret #x'", ['password = "s3cret #x"', 'backend_password = "s3cret #x"']),
+    ("redis_db: 3", ["backend_db = 3"]),
     ("redis_db: 0", ["hash_tag = none", "listen = 127.0.0.1:22121"]),
 ])
 def test_a_directive_is_carried_over(convert, directive, lines):
@@ -109,22 +110,9 @@ def test_a_directive_without_a_counterpart_is_named(convert, directive):
     assert f"source:5: {name} has no counterpart" in convert(twemproxy(directive)).messages
 
 
-@pytest.mark.parametrize("text, name, lines", [
-    (twemproxy("redis_auth: 's3cret #x'"), "redis_auth",
-     ['password = "s3cret #x"', 'backend_password = "s3cret #x"']),
-    (twemproxy("redis_db: 3"), "redis_db", ["backend_db = 3"]),
-    (twemproxy("auto_eject_hosts: true"), "auto_eject_hosts", ["on_failure = eject"]),
-    (TWEMPROXY.replace("  redis: true\n", ""), "redis", ["backend = memcached"]),
-], ids=["auth", "db", "eject", "memcached"])
-def test_a_directive_is_carried_over_exactly_if_check_takes_its_counterpart(
-        binary, ini, convert, text, name, lines):
-    probe = subprocess.run([binary, "check", "-c", ini(pool_text(", ".join(lines), "a"))],
-                           capture_output=True)
-    supported = probe.returncode == 0
-    result = convert(text)
-    assert (set(lines) <= set(result.lines)) == supported
-    assert (f"{name} has no counterpart" in result.messages) != supported
-    assert "s3cret" not in result.messages
+def test_a_pool_without_redis_true_is_a_memcached_pool(convert):
+    result = convert(TWEMPROXY.replace("  redis: true\n", ""))
+    assert {"backend = memcached", "listen_memcached = 127.0.0.1:22121"} <= set(result.lines)
 
 
 def test_a_database_that_twemproxy_could_not_select_draws_a_warning(convert):
@@ -195,9 +183,21 @@ def test_an_export_that_deserves_a_warning_imports_with_it(run, ini, convert):
 @pytest.mark.parametrize("lines, kept", [
     ("backend = redis-cluster\nnode = h:1", "backend = redis-cluster"),
     ("node = h:1 expand=on", "node = h:1 expand=true"),
+    # With a name, the nodes that the line stands for would have other names.
+    ("node = h:11211 expand=on", "node = h:11211 expand=true"),
+    ("node = h h:11211 expand=on", "node = h h:11211 expand=true"),
+    ("distribution = ketama\nnode = h:11211 expand=on", "node = h:11211 expand=true"),
+    ("distribution = ketama\nnode = a h:11211 expand=on", "node = a h:11211 expand=true"),
+    # Its id is its place in the list, which only DNS can tell.
+    ("distribution = permutation\nnode = h:1 expand=on\nnode = b g:1", "node = b g:1"),
 ])
 def test_an_export_keeps_where_its_nodes_come_from(run, ini, convert, lines, kept):
     assert kept in convert(run("export", "-c", ini(f"[pool x]\n{lines}\n")).stdout).lines
+
+
+def test_a_name_that_an_export_leaves_in_doubt_draws_a_warning(run, ini, convert):
+    text = "[pool x]\ndistribution = ketama\nnode = h h:11211 expand=on\n"
+    assert "had the name 'h' or none" in convert(run("export", "-c", ini(text)).stdout).messages
 
 
 def test_an_export_of_version_1_imports_for_ever(run, convert):
@@ -248,6 +248,7 @@ def test_export_refuses_text_that_json_cannot_hold(run, ini):
     (one_server("h:6379"), '6: a server is "host:port:weight [name]"'),
     (one_server("h:6379:0"), "6: node: weight: expected a whole number from 1"),
     (one_server("h:99999:1"), "6: node: bad address"),
+    (one_server("h:1:1 a\xa0"), "6: the node name 'a\\xc2\\xa0' starts or ends with white space"),
     (one_server("h:1:1 weight=9"), "6: the node name 'weight=9' may not contain '='"),
     ('{"nodes": ["a",\n]}', "2: invalid JSON: unexpected token near ']'; remove the last comma"),
     ('{"nodes": ["a"] // one\n}', "1: invalid JSON: '}' expected near '/'; JSON has no comments"),
