@@ -41,7 +41,7 @@ static void print_options(unsigned options)
 
 static int print_overview(void)
 {
-    puts("ringproxy makes a set of Redis servers look like one.\n\nUsage:");
+    puts("ringproxy makes a set of Redis or Memcached servers look like one.\n\nUsage:");
     for (size_t i = 0; cli_subcommands[i]; i++) {
         printf("  ");
         print_usage(cli_subcommands[i]);

@@ -1,6 +1,7 @@
 #include "cli/forecast.h"
 
 #include "base/memory.h"
+#include "cli/keys.h"
 
 #include <math.h>
 
@@ -15,9 +16,15 @@ typedef struct rival {
     error refusal;
 } rival;
 
+typedef struct flow {
+    survey_move move;
+    uint64_t keys;
+} flow;
+
 struct forecast {
     const pool_config *pools[2];
     survey *survey;
+    table flows; /* by their move */
     bool compare;
     rival *rivals;
     size_t rival_count;
@@ -108,13 +115,36 @@ void forecast_destroy(forecast *self)
         }
     }
     survey_destroy(self->survey);
+    table_deinit(&self->flows, free);
     free(self->rivals);
     free(self);
 }
 
+size_t forecast_affords(const forecast *self, size_t wanted)
+{
+    wanted = survey_affords(self->survey, wanted);
+    for (size_t i = 0; i < self->rival_count; i++)
+        if (self->rivals[i].survey)
+            wanted = survey_affords(self->rivals[i].survey, wanted);
+    return wanted;
+}
+
+static void count_move(forecast *self, survey_move move)
+{
+    table_entry *entry = table_put(&self->flows, (bytes){(const char *)&move, sizeof move});
+    if (!entry->value)
+        entry->value = NEW(flow);
+    flow *known = entry->value;
+    *known = (flow){move, known->keys + 1};
+}
+
 void forecast_add(forecast *self, bytes key)
 {
-    survey_add(self->survey, key);
+    char room[MEMCACHED_DIGEST_KEY_SIZE];
+    key = cli_placed_key(self->pools[AFTER], key, room);
+    survey_move move = survey_add(self->survey, key);
+    if (move.from != move.to)
+        count_move(self, move);
     for (size_t i = 0; i < self->rival_count; i++)
         if (self->rivals[i].survey)
             survey_add(self->rivals[i].survey, key);
@@ -155,43 +185,34 @@ static json_t *report_nodes(const survey *result)
     return list;
 }
 
-typedef struct move {
-    size_t from, to;
-    uint64_t keys;
-} move;
-
-static int compare_moves(const void *left, const void *right)
+static int compare_flows(const void *left, const void *right)
 {
-    const move *a = left;
-    const move *b = right;
+    const flow *a = left;
+    const flow *b = right;
     if (a->keys != b->keys)
         return a->keys > b->keys ? -1 : 1;
-    if (a->from != b->from)
-        return a->from < b->from ? -1 : 1;
-    return (a->to > b->to) - (a->to < b->to);
+    if (a->move.from != b->move.from)
+        return a->move.from < b->move.from ? -1 : 1;
+    return (a->move.to > b->move.to) - (a->move.to < b->move.to);
 }
 
 /* The largest first. */
-static json_t *report_moves(const survey *result)
+static json_t *report_moves(const forecast *self)
 {
+    flow *flows = NEW_ARRAY(flow, self->flows.count);
     size_t count = 0;
-    for (size_t i = 0; i < result->node_count; i++)
-        count += result->nodes[i].flow_count;
-    move *moves = NEW_ARRAY(move, count + 1);
-    for (size_t from = 0, at = 0; from < result->node_count; from++) {
-        const survey_node *node = &result->nodes[from];
-        for (size_t i = 0; i < node->flow_count; i++)
-            moves[at++] = (move){from, node->flows[i].to, node->flows[i].keys};
-    }
-    qsort(moves, count, sizeof *moves, compare_moves);
+    TABLE_EACH (entry, &self->flows)
+        flows[count++] = *(const flow *)entry->value;
+    qsort(flows, count, sizeof *flows, compare_flows);
 
+    const survey_node *nodes = self->survey->nodes;
     json_t *list = json_array();
-    for (const move *each = moves; each < moves + count; each++)
+    for (const flow *each = flows; each < flows + count; each++)
         json_array_append_new(
-            list, json_pack("{s:s, s:s, s:I, s:f}", "from", result->nodes[each->from].name, "to",
-                            result->nodes[each->to].name, "keys", (json_int_t)each->keys, "share",
-                            survey_share(result, each->keys)));
-    free(moves);
+            list, json_pack("{s:s, s:s, s:I, s:f}", "from", nodes[each->move.from].name, "to",
+                            nodes[each->move.to].name, "keys", (json_int_t)each->keys, "share",
+                            survey_share(self->survey, each->keys)));
+    free(flows);
     return list;
 }
 
@@ -233,7 +254,7 @@ json_t *forecast_report(const forecast *self)
     json_object_set_new(out, "ideal_moved_share", json_real(survey_ideal(result)));
     json_object_set_new(out, "modulo_moved_share",
                         json_real(survey_share(result, self->modulo->survey->moved)));
-    json_object_set_new(out, "moves", report_moves(result));
+    json_object_set_new(out, "moves", report_moves(self));
     if (self->compare) {
         json_t *list = json_array();
         for (size_t i = 0; i < self->rival_count; i++)

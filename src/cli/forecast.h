@@ -13,6 +13,9 @@ typedef struct forecast forecast;
 forecast *forecast_create(const pool_config *before, const pool_config *after, bool compare);
 void forecast_destroy(forecast *self);
 
+/* See survey_affords. */
+size_t forecast_affords(const forecast *self, size_t wanted);
+
 void forecast_add(forecast *self, bytes key);
 
 /* One entry of `pools` in the output of `plan --json`. The caller releases it. */

@@ -45,3 +45,8 @@ int cli_read_keys(const char *path, bool (*visit)(void *context, bytes key), voi
                               is_stdin ? "standard input" : path, strerror(failure))
                    : STATUS_OK;
 }
+
+bytes cli_placed_key(const pool_config *pool, bytes key, char room[MEMCACHED_DIGEST_KEY_SIZE])
+{
+    return pool->backend == BACKEND_MEMCACHED ? memcached_stored_key(key, room) : key;
+}

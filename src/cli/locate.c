@@ -1,7 +1,6 @@
 #include "base/memory.h"
 #include "cli/command.h"
 #include "cli/keys.h"
-#include "protocol/memcached.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -19,8 +18,7 @@ static bool print_location(void *context, bytes key)
     const placement *where = self->pool->placement;
     fwrite(key.data, 1, key.size, stdout);
     char room[MEMCACHED_DIGEST_KEY_SIZE];
-    if (self->pool->backend == BACKEND_MEMCACHED)
-        key = memcached_stored_key(key, room);
+    key = cli_placed_key(self->pool, key, room);
     size_t count = placement_rank(where, key, self->ranked, self->want);
     for (size_t i = 0; i < count; i++) {
         putchar(i == 0 ? '\t' : ',');

@@ -75,8 +75,11 @@ static int add_keys(plan *self)
         return status == STATUS_OK && self->keys == 0 ? cli_fail("%s holds no keys", path) : status;
     }
     char key[SURVEY_KEY_SIZE];
-    for (size_t i = 0; i < GENERATED_KEYS; i++)
-        add_key(self, survey_key(i, key));
+    for (size_t i = 0; i < self->count; i++) {
+        size_t count = forecast_affords(self->forecasts[i], GENERATED_KEYS);
+        for (size_t number = 0; number < count; number++)
+            forecast_add(self->forecasts[i], survey_key(number, key));
+    }
     return STATUS_OK;
 }
 

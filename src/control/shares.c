@@ -39,7 +39,7 @@ const shares *shares_of(shares *self, layout placed)
     if (self->by_node)
         return self;
     survey *sample = survey_create(placed, placed);
-    survey_add_generated(sample, SAMPLE_SIZE);
+    survey_add_generated(sample, survey_affords(sample, SAMPLE_SIZE));
     self->by_node = NEW_ARRAY(double, sample->node_count);
     for (size_t i = 0; i < sample->node_count; i++)
         self->by_node[i] = survey_share(sample, sample->nodes[i].keys[BEFORE]);

@@ -15,6 +15,7 @@ typedef struct blueprint {
     const hash_function *hash;
     node_index *by_name; /* every node, in the byte order of the names; free to reorder */
     uint64_t fingerprint;
+    uint64_t effort; /* see placement_effort; for a distribution to raise */
     placement_culprit *culprit;
     error *err;
 } blueprint;

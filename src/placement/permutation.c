@@ -50,6 +50,7 @@ static void *permutation_create(blueprint *plan)
 
     permutation *self = memory_alloc(1, sizeof *self + id_count * sizeof self->nodes[0]);
     self->id_count = id_count;
+    plan->effort = id_count;
     if (!seat_nodes(self, plan)) {
         free(self);
         return NULL;

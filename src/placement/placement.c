@@ -19,6 +19,7 @@ struct placement {
     size_t node_count;
     const distribution *distribution;
     uint64_t fingerprint;
+    uint64_t effort;
 };
 
 static const distribution *const distributions[] = {
@@ -208,6 +209,7 @@ static placement *build(blueprint *plan)
         .node_count = spec->node_count,
         .distribution = row,
         .fingerprint = plan->fingerprint,
+        .effort = plan->effort,
     };
     memcpy(self->tag, spec->hash_tag, strlen(spec->hash_tag));
     return self;
@@ -216,7 +218,8 @@ static placement *build(blueprint *plan)
 placement *placement_create_or_blame(const placement_spec *spec, placement_culprit *culprit,
                                      error *err)
 {
-    blueprint plan = {.spec = spec, .hash = hash_find(spec->hash), .culprit = culprit, .err = err};
+    blueprint plan = {
+        .spec = spec, .hash = hash_find(spec->hash), .effort = 1, .culprit = culprit, .err = err};
     bool sound = check_parameters(&plan) && check_nodes(&plan) && sort_names(&plan);
     placement *self = sound ? build(&plan) : NULL;
     free(plan.by_name);
@@ -277,4 +280,9 @@ bool placement_shard(const placement *self, bytes key, uint32_t *shard)
 uint64_t placement_fingerprint(const placement *self)
 {
     return self->fingerprint;
+}
+
+uint64_t placement_effort(const placement *self)
+{
+    return self->effort;
 }

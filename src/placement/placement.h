@@ -95,3 +95,6 @@ bool placement_shard(const placement *self, bytes key, uint32_t *shard);
 
 /* Equal for two placements that give every key the same node names, whatever their addresses. */
 uint64_t placement_fingerprint(const placement *self);
+
+/* About how many steps of a few nanoseconds placement_owner takes; 1 if that is nearly constant. */
+uint64_t placement_effort(const placement *self);

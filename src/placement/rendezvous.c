@@ -5,6 +5,8 @@
 #include "placement/score.h"
 #include "placement/shortlist.h"
 
+#define STEPS_PER_TIER 8
+
 /* The nodes of one weight, in the order of their names, which settles ties. */
 typedef struct tier {
     double weight;
@@ -116,6 +118,7 @@ static void *rendezvous_create(blueprint *plan)
         self->tiers[self->tier_count++] = next;
         done += next.count;
     }
+    plan->effort = STEPS_PER_TIER * self->tier_count + spec->node_count / SCORE_LANES;
     return self;
 }
 

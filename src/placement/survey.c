@@ -1,12 +1,14 @@
 #include "placement/survey.h"
 
 #include "base/memory.h"
+#include "base/table.h"
 #include "placement/hash.h"
 
 #include <math.h>
 
 #define MIN_SAMPLE 20000
 #define SAMPLE_PER_NODE 100
+#define MOST_EFFORT 500000000
 
 /* A node is out of balance beyond this factor of its fair share, either way, unless chance could
  * explain the count. */
@@ -17,14 +19,14 @@
 #define WASTE_FACTOR 1.4
 #define MIN_WASTE 0.005
 
-static size_t find_or_add(survey *self, const char *name, size_t likely)
+static survey_node *find_or_add(survey *self, table *by_name, const char *name)
 {
-    size_t known = self->sides[BEFORE].spec->node_count;
-    for (size_t step = 0; step < known; step++)
-        if (strcmp(self->nodes[(likely + step) % known].name, name) == 0)
-            return (likely + step) % known;
-    self->nodes[self->node_count].name = name;
-    return self->node_count++;
+    table_entry *entry = table_put(by_name, bytes_of(name));
+    if (!entry->value) {
+        self->nodes[self->node_count].name = name;
+        entry->value = &self->nodes[self->node_count++];
+    }
+    return entry->value;
 }
 
 survey *survey_create(layout before, layout after)
@@ -35,18 +37,18 @@ survey *survey_create(layout before, layout after)
     self->nodes = NEW_ARRAY(survey_node, before.spec->node_count + after.spec->node_count);
     self->seats = NEW_ARRAY(size_t, after.spec->node_count);
 
-    double total = (double)placement_total_weight(before.spec);
-    for (size_t i = 0; i < before.spec->node_count; i++) {
-        const placement_node *node = &before.spec->nodes[i];
-        self->nodes[self->node_count++] =
-            (survey_node){.name = node->name, .fair_share[BEFORE] = node->weight / total};
+    table by_name = {0};
+    for (survey_side side = BEFORE; side <= AFTER; side++) {
+        const placement_spec *spec = self->sides[side].spec;
+        double total = (double)placement_total_weight(spec);
+        for (size_t i = 0; i < spec->node_count; i++) {
+            survey_node *node = find_or_add(self, &by_name, spec->nodes[i].name);
+            node->fair_share[side] = spec->nodes[i].weight / total;
+            if (side == AFTER)
+                self->seats[i] = (size_t)(node - self->nodes);
+        }
     }
-    total = (double)placement_total_weight(after.spec);
-    for (size_t i = 0; i < after.spec->node_count; i++) {
-        const placement_node *node = &after.spec->nodes[i];
-        self->seats[i] = find_or_add(self, node->name, i ? self->seats[i - 1] : 0);
-        self->nodes[self->seats[i]].fair_share[AFTER] = node->weight / total;
-    }
+    table_deinit(&by_name, NULL);
     return self;
 }
 
@@ -54,33 +56,12 @@ void survey_destroy(survey *self)
 {
     if (!self)
         return;
-    for (size_t i = 0; i < self->node_count; i++)
-        free(self->nodes[i].flows);
     free(self->nodes);
     free(self->seats);
     free(self);
 }
 
-static survey_flow *flow_to(survey_node *from, size_t to)
-{
-    size_t at = 0;
-    for (size_t end = from->flow_count; at < end;) {
-        size_t middle = at + (end - at) / 2;
-        if (from->flows[middle].to == to)
-            return &from->flows[middle];
-        if (from->flows[middle].to < to)
-            at = middle + 1;
-        else
-            end = middle;
-    }
-    from->flows = memory_resize(from->flows, from->flow_count + 1, sizeof(survey_flow));
-    memmove(from->flows + at + 1, from->flows + at,
-            (from->flow_count++ - at) * sizeof(survey_flow));
-    from->flows[at] = (survey_flow){.to = to};
-    return &from->flows[at];
-}
-
-void survey_add(survey *self, bytes key)
+survey_move survey_add(survey *self, bytes key)
 {
     const placement *before = self->sides[BEFORE].placement;
     const placement *after = self->sides[AFTER].placement;
@@ -89,10 +70,16 @@ void survey_add(survey *self, bytes key)
     self->keys++;
     self->nodes[from].keys[BEFORE]++;
     self->nodes[to].keys[AFTER]++;
-    if (from != to) {
-        self->moved++;
-        flow_to(&self->nodes[from], to)->keys++;
-    }
+    self->moved += from != to;
+    return (survey_move){from, to};
+}
+
+size_t survey_affords(const survey *self, size_t wanted)
+{
+    const placement *before = self->sides[BEFORE].placement;
+    const placement *after = self->sides[AFTER].placement;
+    uint64_t effort = placement_effort(before) + (before == after ? 0 : placement_effort(after));
+    return wanted < MOST_EFFORT / effort ? wanted : MOST_EFFORT / effort;
 }
 
 bytes survey_key(uint64_t number, char out[SURVEY_KEY_SIZE])
@@ -112,7 +99,8 @@ void survey_add_generated(survey *self, size_t count)
 
 void survey_add_sample(survey *self)
 {
-    survey_add_generated(self, MIN_SAMPLE + SAMPLE_PER_NODE * self->node_count);
+    size_t wanted = MIN_SAMPLE + SAMPLE_PER_NODE * self->node_count;
+    survey_add_generated(self, survey_affords(self, wanted));
 }
 
 double survey_share(const survey *self, uint64_t keys)

@@ -9,17 +9,15 @@ typedef enum survey_side {
     AFTER,
 } survey_side;
 
-typedef struct survey_flow {
-    size_t to; /* an index into survey.nodes */
-    uint64_t keys;
-} survey_flow;
+/* A key's node before and after, as indexes into survey.nodes. */
+typedef struct survey_move {
+    size_t from, to;
+} survey_move;
 
 typedef struct survey_node {
     const char *name;
     uint64_t keys[2];     /* by survey_side */
     double fair_share[2]; /* its part of the total weight; 0 where it is absent */
-    survey_flow *flows;   /* the keys that leave it, by destination */
-    size_t flow_count;
 } survey_node;
 
 typedef struct survey {
@@ -36,12 +34,15 @@ typedef struct survey {
 survey *survey_create(layout before, layout after);
 void survey_destroy(survey *self);
 
-void survey_add(survey *self, bytes key);
+survey_move survey_add(survey *self, bytes key);
+
+/* `wanted`, or fewer if lookups are so slow that adding them would take more than a few seconds. */
+size_t survey_affords(const survey *self, size_t wanted);
 
 /* Adds `count` keys that look random and are the same in every run. */
 void survey_add_generated(survey *self, size_t count);
 
-/* Adds enough generated keys for the two judgements below. */
+/* Adds enough generated keys for the two judgements below, if it can afford them. */
 void survey_add_sample(survey *self);
 
 /* `keys` as a part of all the keys; 0 if there are none. */

@@ -90,6 +90,14 @@ def test_the_moves_are_those_that_locate_shows(run, plan, files):
     assert pool["ideal_moved_share"] == pytest.approx(4 / 6)
 
 
+def test_a_key_too_long_for_memcached_is_counted_where_locate_puts_it(run, plan, files):
+    [path] = files(pool_text("backend = memcached", "a", "b", "c"))
+    keys = KEYS.replace(b"user", b"{tag}" + b"x" * 250)
+    owners = Counter(run("locate", "-c", path, stdin=keys).stdout.decode().split()[1::2])
+    [pool] = plan(path, keys=keys)
+    assert {node["name"]: node["after"]["keys"] for node in pool["nodes"]} == owners
+
+
 def test_one_file_shows_its_shares_on_generated_keys(run, files):
     text = run("plan", *files(pool_text("", "a", "b weight=3"))).stdout.decode()
     assert [float(share) for share in re.findall(r"([\d.]+)%", text)] == pytest.approx(

@@ -17,12 +17,6 @@ static verdict judge(placement_spec before, placement_spec after)
     survey *self = survey_create((layout){&before, placements[0]}, (layout){&after, placements[1]});
     survey_add_sample(self);
 
-    uint64_t flowing = 0;
-    for (size_t i = 0; i < self->node_count; i++)
-        for (size_t j = 0; j < self->nodes[i].flow_count; j++)
-            flowing += self->nodes[i].flows[j].keys;
-    cr_assert_eq(flowing, self->moved);
-
     error warning;
     verdict result = {survey_share(self, self->moved), survey_ideal(self),
                       survey_is_skewed(self, AFTER, &warning), survey_is_wasteful(self, &warning)};
@@ -61,4 +55,23 @@ Test(survey, skew_is_measured_against_the_weights)
     cr_assert(judge(RING(three), SPEC("ketama", "twemproxy:crc32", three)).skewed);
     cr_assert(judge(RING(three), SPEC("jump", "xxh3", three, .shards = 2)).skewed);
     cr_assert_not(judge(RING(three), RING(uneven)).skewed);
+}
+
+static size_t affordable(placement_spec spec)
+{
+    placement *placed = build(spec);
+    survey *self = survey_create((layout){&spec, placed}, (layout){&spec, placed});
+    size_t count = survey_affords(self, 1000000);
+    survey_destroy(self);
+    placement_destroy(placed);
+    return count;
+}
+
+Test(survey, a_sample_is_smaller_only_where_lookups_are_slow)
+{
+    const placement_node far_apart[] = {{"a", 1, true, 0}, {"b", 1, true, PLACEMENT_MAX_ID}};
+    cr_assert_eq(affordable(RING(four)), 1000000);
+    cr_assert_eq(affordable(SPEC("permutation", "xxh3", four)), 1000000);
+    size_t few = affordable(SPEC("permutation", "xxh3", far_apart));
+    cr_assert(few > 1000 && few < 10000);
 }
