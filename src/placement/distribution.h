@@ -9,6 +9,10 @@
 _Static_assert(FLT_EVAL_METHOD == 0, "placement needs IEEE rounding; on 32-bit x86, build with "
                                      "-msse2 -mfpmath=sse");
 
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__)
+#error "placement needs IEEE rounding; build without -Ofast, -ffast-math and their parts"
+#endif
+
 /* A placement under construction. The checks that all distributions share have passed. */
 typedef struct blueprint {
     const placement_spec *spec;

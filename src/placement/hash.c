@@ -9,6 +9,8 @@
 #include <xxhash.h>
 #include <zlib.h>
 
+_Static_assert(XXH_VERSION_NUMBER >= 800, "before xxHash 0.8.0, XXH3 gave other values");
+
 uint64_t hash_xxh3(bytes data, uint64_t seed)
 {
     return seed ? XXH3_64bits_withSeed(data.data, data.size, seed)
@@ -22,7 +24,8 @@ static uint64_t hash_xxh64(bytes data, uint64_t seed)
 
 static uint64_t hash_crc32(bytes data, uint64_t seed)
 {
-    return crc32_z(seed, (const Bytef *)data.data, data.size);
+    /* Given NULL, zlib would forget the seed. */
+    return data.size ? crc32_z(seed, (const Bytef *)data.data, data.size) : seed;
 }
 
 static uint32_t murmur3_scramble(uint32_t word)

@@ -55,3 +55,10 @@ Test(hash, the_others_give_their_published_check_values)
     cr_assert_eq(hash_find("murmur3")->apply(BYTES("Hello, world!"), 1234), 0xfaf6cdb3);
     cr_assert_eq(hash_murmur3_word(0x87654321, 0), 0xf55b516b);
 }
+
+Test(hash, the_empty_key_has_one_hash_with_or_without_a_pointer)
+{
+    for (size_t i = 0; hash_at(i); i++)
+        cr_expect_eq(hash_at(i)->apply((bytes){0}, 7), hash_at(i)->apply(BYTES(""), 7), "%s",
+                     hash_at(i)->name);
+}
