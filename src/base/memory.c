@@ -10,34 +10,47 @@ enum {
     PAUSE_MICROSECONDS = 10000,
 };
 
-/* Other threads may be about to free some, as when a client is closed for holding too much. */
-static void make_room(int attempt, size_t count, size_t size)
+/* Other threads may be about to free some, as when a client is closed for holding too much.
+ * Returns whether to try again. */
+static bool make_room(int attempt)
 {
-    if (attempt == ATTEMPTS) {
-        log_error("out of memory while allocating %zu x %zu bytes", count, size);
-        abort();
-    }
     buffer_cache_clear();
     if (attempt > 0)
         usleep(PAUSE_MICROSECONDS);
+    return attempt < ATTEMPTS;
+}
+
+static void *require(void *block, size_t count, size_t size)
+{
+    if (block)
+        return block;
+    log_error("out of memory while allocating %zu x %zu bytes", count, size);
+    abort();
+}
+
+void *memory_try_alloc(size_t count, size_t size)
+{
+    for (int attempt = 0;; attempt++) {
+        void *block = calloc(count ? count : 1, size ? size : 1);
+        if (block || !make_room(attempt))
+            return block;
+    }
 }
 
 void *memory_alloc(size_t count, size_t size)
 {
-    void *block;
-    for (int attempt = 0; !(block = calloc(count ? count : 1, size ? size : 1)); attempt++)
-        make_room(attempt, count, size);
-    return block;
+    return require(memory_try_alloc(count, size), count, size);
 }
 
 void *memory_resize(void *block, size_t count, size_t size)
 {
-    void *resized;
-    for (int attempt = 0; !(resized = reallocarray(block, count ? count : 1, size ? size : 1));
-         attempt++)
-        make_room(attempt, count, size);
-    return resized;
+    for (int attempt = 0;; attempt++) {
+        void *resized = reallocarray(block, count ? count : 1, size ? size : 1);
+        if (resized || !make_room(attempt))
+            return require(resized, count, size);
+    }
 }
+
 char *memory_copy(bytes source)
 {
     char *copy = memory_resize(NULL, source.size + 1, 1);

@@ -12,6 +12,9 @@
 /* Zero-filled. */
 void *memory_alloc(size_t count, size_t size) RETURNS_NONNULL;
 
+/* As memory_alloc, but gives NULL in the end: for a large block that the caller can do without. */
+void *memory_try_alloc(size_t count, size_t size);
+
 /* Added space is not initialised. `block` may be NULL. */
 void *memory_resize(void *block, size_t count, size_t size) RETURNS_NONNULL;
 

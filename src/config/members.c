@@ -133,7 +133,14 @@ static bool parse_node(const assignment *self, error *err)
         return error_set(err, "'%s' is no address; expected " NODE_SYNTAX ", with the name first",
                          bytes_printable(place).text);
 
+    /* The quotes around a whole value are gone by now. */
+    if (named && bytes_start_with(name, BYTES("/")) && memchr(place.data, '/', place.size) &&
+        !strchr("/.", place.data[0]))
+        return error_set(err, "a socket path with a space needs a name before it, and quotes");
+
     pool_config *pool = self->field;
+    if (pool->node_count == PLACEMENT_MAX_NODES)
+        return error_set(err, "a pool has at most %d nodes", PLACEMENT_MAX_NODES);
     node_config *node = ARENA_APPEND(self->memory, pool->nodes, pool->node_count);
     node->line = self->line;
     node->named = named;

@@ -71,7 +71,7 @@ static const setting pool_rows[] = {
      .help = "Points on the ring for each unit of a node's weight. More spread keys more evenly."},
     {"vnode_label", &type_text, POOL(spec.vnode_label), PLACEMENT_DEFAULT_VNODE_LABEL,
      .help = "The text that is hashed to place a point: `{name}` is the node's name, and `{i}` "
-             "counts from 0."},
+             "counts from 0. Up to 256 bytes."},
     {"shards", &type_number, POOL(spec.shards), "0", RANGE(0, PLACEMENT_MAX_SHARDS),
      .help = "For `jump`: keys go to this many fixed shards, and shards to nodes, so that any "
              "node may leave. 0 is none."},

@@ -17,9 +17,9 @@ enum {
 static int read_all(FILE *file, char **data, size_t *size)
 {
     for (size_t capacity = 4096; capacity <= LARGEST_FILE; capacity *= 2) {
-        *data = memory_resize(*data, capacity, 1);
-        *size += fread(*data + *size, 1, capacity - *size, file);
-        if (*size < capacity)
+        *data = memory_resize(*data, capacity + 1, 1);
+        *size += fread(*data + *size, 1, capacity + 1 - *size, file);
+        if (*size <= capacity)
             return ferror(file) ? errno : 0;
     }
     return EFBIG;
@@ -36,7 +36,10 @@ char *text_read_file(const char *path, size_t *size, error *err)
     if (!failure)
         return data;
     free(data);
-    error_set(err, "%s: cannot read the file: %s", path, strerror(failure));
+    if (failure == EFBIG)
+        error_set(err, "%s: cannot read the file: it is over %d MiB", path, LARGEST_FILE >> 20);
+    else
+        error_set(err, "%s: cannot read the file: %s", path, strerror(failure));
     return NULL;
 }
 

@@ -17,12 +17,25 @@ struct continuum {
     node_index *order;
 };
 
+static size_t bucket_count(const continuum *self)
+{
+    return (size_t)1 << (64 - self->narrow);
+}
+
 continuum *continuum_create(size_t capacity, unsigned bits)
 {
     continuum *self = NEW(continuum);
-    self->points = NEW_ARRAY(point, capacity + 1);
     self->widen = 64 - bits;
-    return self;
+    self->narrow = 63;
+    while (bucket_count(self) < capacity)
+        self->narrow--;
+
+    self->points = memory_try_alloc(capacity + 1, sizeof(point));
+    self->first = self->points ? memory_try_alloc(bucket_count(self) + 1, sizeof(uint32_t)) : NULL;
+    if (self->first)
+        return self;
+    continuum_destroy(self);
+    return NULL;
 }
 
 void continuum_destroy(void *state)
@@ -48,17 +61,11 @@ static int compare_points(const void *left, const void *right)
     return a->node - b->node;
 }
 
-/* Makes at least as many buckets as points. */
 static void build_index(continuum *self)
 {
-    size_t buckets = 2;
-    for (self->narrow = 63; buckets < self->count; self->narrow--)
-        buckets *= 2;
-
-    self->first = NEW_ARRAY(uint32_t, buckets + 1);
     for (size_t i = 0; i < self->count; i++)
         self->first[(self->points[i].position >> self->narrow) + 1]++;
-    for (size_t bucket = 0; bucket < buckets; bucket++)
+    for (size_t bucket = 0; bucket < bucket_count(self); bucket++)
         self->first[bucket + 1] += self->first[bucket];
 }
 

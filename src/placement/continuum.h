@@ -7,7 +7,8 @@
 
 typedef struct continuum continuum;
 
-/* Positions and hashes count by their low `bits` bits. Room is made for `capacity` points. */
+/* Positions and hashes count by their low `bits` bits. Room is made for `capacity` points; NULL if
+ * there is no memory for so many. */
 continuum *continuum_create(size_t capacity, unsigned bits);
 
 /* `seat` is an index into the `order` of continuum_seal. */

@@ -32,6 +32,9 @@ void blueprint_note(blueprint *self, const char *text, uint64_t number);
 void *blueprint_refuse(blueprint *self, const char *parameter, node_index node, const char *format,
                        ...) PRINTF_LIKE(4);
 
+/* blueprint_refuse, for a continuum that could not be created. */
+void *blueprint_lacks_memory(blueprint *self, size_t points);
+
 typedef struct distribution {
     const char *name;
     const char *parameters[4]; /* those that it takes; see placement_takes */

@@ -52,6 +52,8 @@ static void *ketama_create(blueprint *plan)
     qsort_r(order, spec->node_count, sizeof *order, compare_as_twemproxy, (void *)spec->nodes);
 
     continuum *points = continuum_create(digests * POINTS_PER_DIGEST, 32);
+    if (!points)
+        return blueprint_lacks_memory(plan, digests * POINTS_PER_DIGEST);
     for (size_t seat = 0; seat < spec->node_count; seat++) {
         const placement_node *node = &spec->nodes[order[seat]];
         uint32_t count = count_digests(spec, node->weight, total);

@@ -91,6 +91,12 @@ void *blueprint_refuse(blueprint *self, const char *parameter, node_index node, 
     return NULL;
 }
 
+void *blueprint_lacks_memory(blueprint *self, size_t points)
+{
+    return blueprint_refuse(self, "vnodes", NO_NODE, "there is no memory for a ring of %zu points",
+                            points);
+}
+
 static bool refuse_name(blueprint *plan, const char *parameter, const char *name,
                         const char *(*known)(size_t))
 {

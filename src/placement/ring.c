@@ -8,6 +8,7 @@
 #define NAME_FIELD "{name}"
 #define NUMBER_FIELD "{i}"
 #define MAX_DIGITS 10
+#define LONGEST_PATTERN 256
 
 static char *write_number(char *out, uint32_t number)
 {
@@ -62,6 +63,9 @@ static void *ring_create(blueprint *plan)
         !strstr(spec->vnode_label, NUMBER_FIELD))
         return blueprint_refuse(plan, "vnode_label", NO_NODE,
                                 "vnode_label must hold both " NAME_FIELD " and " NUMBER_FIELD);
+    if (strlen(spec->vnode_label) > LONGEST_PATTERN)
+        return blueprint_refuse(plan, "vnode_label", NO_NODE, "vnode_label has at most %d bytes",
+                                LONGEST_PATTERN);
     if (spec->vnodes == 0)
         return blueprint_refuse(plan, "vnodes", NO_NODE, "vnodes must be at least 1");
 
@@ -74,6 +78,8 @@ static void *ring_create(blueprint *plan)
                                 spec->vnodes, weight, PLACEMENT_MAX_POINTS);
 
     continuum *points = continuum_create(weight * spec->vnodes, plan->hash->bits);
+    if (!points)
+        return blueprint_lacks_memory(plan, weight * spec->vnodes);
     blueprint_note(plan, spec->vnode_label, 0);
     for (size_t seat = 0; seat < spec->node_count; seat++)
         add_points(points, plan, seat);

@@ -46,3 +46,12 @@ Test(limits, a_ring_of_too_many_points_is_refused_before_it_is_built)
     buffer_printf(&text, "[pool p]\nvnodes = 16777216\nnode = h:1 weight=2147483647\n");
     expect_outcome(&text, "16777216");
 }
+
+Test(limits, a_vnode_label_has_up_to_256_bytes)
+{
+    buffer text = {0};
+    for (int excess = 0; excess <= 1; excess++) {
+        buffer_printf(&text, MINIMAL "vnode_label = {name}{i}%0*d\n", 247 + excess, 0);
+        expect_outcome(&text, excess ? "at most 256 bytes" : NULL);
+    }
+}

@@ -64,3 +64,12 @@ Test(members, a_name_holds_nothing_that_would_break_info_or_a_list)
                     {"[pool a b]", 1, "only letters, digits"},
                     {"[pool ../a]", 1, "only letters, digits"});
 }
+
+Test(members, a_quoted_path_with_a_space_is_not_taken_for_a_name_and_a_path)
+{
+    EXPECT_REFUSALS({MINIMAL "node = \"/run/my dir/r.sock\"", 3, "needs a name before it"});
+    const config *loaded = load(MINIMAL "node = b \"/run/my dir/r.sock\"\nnode = /run/old ./new");
+    cr_expect_str_eq(loaded->pools[0].nodes[2].name, "/run/old");
+    cr_expect_str_eq(loaded->pools[0].nodes[1].address.text, "/run/my dir/r.sock");
+    config_release(loaded);
+}
