@@ -1,9 +1,8 @@
 /* A contiguous queue of bytes: append at the end, consume from the front. All zeros is an empty
- * buffer. Blocks come from a cache that belongs to the calling thread, so that taking one for
- * every turn of the loop and giving it back costs no allocation. */
+ * buffer. Its memory is a block, which is cheap to take for every turn of the loop. */
 #pragma once
 
-#include "base/bytes.h"
+#include "base/block.h"
 #include "base/error.h"
 
 #include <stdarg.h>
@@ -75,9 +74,3 @@ void buffer_transfer(buffer *self, buffer *from, size_t count);
 
 /* Gives back the block of an empty buffer, and most of a large block that is nearly empty. */
 void buffer_shrink(buffer *self);
-
-/* Gives the calling thread's cached blocks back to the system. A thread calls it before it ends. */
-void buffer_cache_clear(void);
-
-/* The capacity of all blocks in the process, cached ones included. */
-size_t buffer_memory_used(void);

@@ -1,6 +1,6 @@
 #include "base/memory.h"
 
-#include "base/buffer.h"
+#include "base/block.h"
 #include "base/log.h"
 
 #include <unistd.h>
@@ -14,7 +14,7 @@ enum {
  * Returns whether to try again. */
 static bool make_room(int attempt)
 {
-    buffer_cache_clear();
+    block_cache_clear();
     if (attempt > 0)
         usleep(PAUSE_MICROSECONDS);
     return attempt < ATTEMPTS;

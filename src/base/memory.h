@@ -21,6 +21,17 @@ void *memory_resize(void *block, size_t count, size_t size) RETURNS_NONNULL;
 /* A NUL-terminated copy. */
 char *memory_copy(bytes source) RETURNS_NONNULL;
 
+/* Asks the processor for memory that is about to be written. `start` need not be valid. Between a
+ * request and its reply other processes run, so what was kept for it has seldom stayed in cache. */
+static inline void memory_prefetch(const void *start, size_t size)
+{
+    enum {
+        CACHE_LINE = 64
+    };
+    for (size_t offset = 0; start && offset < size; offset += CACHE_LINE)
+        __builtin_prefetch((const char *)start + offset, 1);
+}
+
 #define NEW(type) ((type *)memory_alloc(1, sizeof(type)))
 #define NEW_ARRAY(type, count) ((type *)memory_alloc(count, sizeof(type)))
 

@@ -110,7 +110,7 @@ static void on_closed(stream *socket)
         free(self);
 }
 
-static const stream_events EVENTS = {NULL, on_read, on_written, on_end, on_closed};
+static const stream_events EVENTS = {NULL, on_read, on_written, on_end, on_closed, NULL};
 
 /* The socket's mode says the same, but only from a moment after it was bound. */
 static bool is_owner(int fd)

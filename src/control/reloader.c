@@ -258,7 +258,7 @@ static void read_file(uv_work_t *work)
     if (self->next_written)
         movement_warn(self->written, self->next_written);
     log_copy_warnings(NULL);
-    buffer_cache_clear();
+    block_cache_clear();
 }
 
 static void on_file_read(uv_work_t *work, int status)

@@ -1,6 +1,6 @@
 #include "net/loop.h"
 
-#include "net/stream.h"
+#include "net/stream_turn.h"
 
 /* How long the blocks that a burst left in the buffer cache are kept. */
 enum {
@@ -43,7 +43,7 @@ static void on_after_wait(uv_check_t *handle)
 static void on_tidy(uv_timer_t *handle)
 {
     (void)handle;
-    buffer_cache_clear();
+    block_cache_clear();
 }
 
 static void on_doorbell(uv_async_t *handle)
@@ -79,6 +79,7 @@ bool loop_init(io_loop *self, bool try_io_uring, error *err)
         return error_set(err, "cannot create an event loop: %s", uv_strerror(status));
     list_init(&self->readable);
     list_init(&self->unwritten);
+    list_init(&self->withheld);
     list_init(&self->tasks);
     list_init(&self->mail);
     self->batch = try_io_uring ? batch_create() : NULL;
@@ -89,6 +90,7 @@ bool loop_init(io_loop *self, bool try_io_uring, error *err)
     uv_prepare_start(&self->before_wait, on_before_wait);
     uv_check_init(&self->uv, &self->after_wait);
     uv_check_start(&self->after_wait, on_after_wait);
+    uv_timer_init(&self->uv, &self->withholding);
     uv_timer_init(&self->uv, &self->tidy);
     uv_timer_start(&self->tidy, on_tidy, TIDY_INTERVAL_MS, TIDY_INTERVAL_MS);
 
@@ -96,6 +98,7 @@ bool loop_init(io_loop *self, bool try_io_uring, error *err)
     uv_unref((uv_handle_t *)&self->before_wait);
     uv_unref((uv_handle_t *)&self->after_wait);
     uv_unref((uv_handle_t *)&self->tidy);
+    uv_unref((uv_handle_t *)&self->withholding);
     return true;
 }
 
@@ -114,9 +117,10 @@ void loop_run(io_loop *self)
     uv_close((uv_handle_t *)&self->before_wait, NULL);
     uv_close((uv_handle_t *)&self->after_wait, NULL);
     uv_close((uv_handle_t *)&self->tidy, NULL);
+    uv_close((uv_handle_t *)&self->withholding, NULL);
     uv_run(&self->uv, UV_RUN_DEFAULT);
     uv_loop_close(&self->uv);
     uv_mutex_destroy(&self->mail_lock);
     batch_destroy(self->batch);
-    buffer_cache_clear();
+    block_cache_clear();
 }

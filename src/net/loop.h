@@ -19,9 +19,9 @@ typedef struct io_loop {
     uv_loop_t uv;
     uv_prepare_t before_wait;
     uv_check_t after_wait;
-    uv_timer_t tidy;
+    uv_timer_t tidy, withholding;
     batch *batch;
-    list readable, unwritten; /* streams */
+    list readable, unwritten, withheld; /* streams */
     list tasks;
     uint64_t clock;                           /* 0 until this turn has asked for it */
     void (*after_turn)(struct io_loop *self); /* may be set by the owner */

@@ -24,13 +24,16 @@ typedef struct stream_events {
     void (*on_end)(stream *self, int cause);
     /* The stream may now be freed, or opened again. */
     void (*on_closed)(stream *self);
+    /* Asked before a short write, unless it is NULL: will more output follow shortly, which the
+     * peer wants before it goes on? Then the write waits for that, for about 2 ms at most. */
+    bool (*expects_more)(stream *self);
 } stream_events;
 
 struct stream {
     buffer in, out;
     io_loop *loop;
     const stream_events *events;
-    list_node readable, unwritten;
+    list_node readable, unwritten, withheld;
     tls_session *tls; /* NULL for a plain connection */
     size_t encrypted; /* bytes at the front of `out` whose records wait in the session */
     int fd;
@@ -38,7 +41,8 @@ struct stream {
     uint32_t read_size;
     bool connecting, closing;
     bool paused, ended;
-    bool full; /* the socket took only part of the output */
+    bool full;    /* the socket took only part of the output */
+    bool overdue; /* the output has been withheld for long enough */
     uv_poll_t poll;
 };
 
@@ -91,7 +95,3 @@ bool stream_is_delivered(const stream *self);
 void stream_shut_down(stream *self);
 
 void stream_describe_ends(const stream *self, address *local, address *peer);
-
-/* For the loop. */
-void stream_read_all(io_loop *loop);
-void stream_write_all(io_loop *loop);

@@ -11,6 +11,7 @@ enum {
     /* Nothing is known yet of the size of a new client's replies. */
     FIRST_WINDOW = 8,
     BYTES_IN_FLIGHT = 4 << 20,
+    BUSY_POOL = 256, /* requests in flight */
     /* Dispatching stops at this much unsent output, and reading at this much unused input. */
     BACKLOG = 1 << 20,
     STRANGERS_BACKLOG = 64 << 10,
@@ -196,6 +197,7 @@ static void on_read(stream *socket)
 {
     client *self = CONTAINER_OF(socket, client, stream);
     self->active_at = loop_now(socket->loop);
+    self->in_step = self->in_flight == 0;
     if (self->ending) {
         socket->in.end = socket->in.start + self->accepted;
         self->wrote_after_ending = true;
@@ -234,7 +236,16 @@ static void on_end(stream *socket, int cause)
         client_end_input(self);
 }
 
-static const stream_events EVENTS = {NULL, on_read, on_written, on_end, on_closed};
+/* A client that sends a pipeline and then waits has no use for a part of the replies. One that
+ * goes on sending may have a caller behind each. With little load, there is nothing to gain. */
+static bool expects_more(stream *socket)
+{
+    const client *self = CONTAINER_OF(socket, client, stream);
+    return self->in_flight > 0 && self->in_step && !self->blocked &&
+           self->pool->open_requests >= BUSY_POOL;
+}
+
+static const stream_events EVENTS = {NULL, on_read, on_written, on_end, on_closed, expects_more};
 
 void client_end_input(client *self)
 {

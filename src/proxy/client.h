@@ -23,6 +23,7 @@ struct client {
     bool ending;           /* input beyond `accepted` bytes is dropped */
     bool quitting;         /* all input is dropped */
     bool wrote_after_ending;
+    bool in_step;  /* it had all its replies before it last wrote */
     bool stranger; /* it has yet to log in */
     size_t accepted;
 

@@ -9,17 +9,14 @@
 
 gather *gather_create(client *owner, size_t most_keys, size_t most_parts, gather_merge *merge)
 {
-    /* One block from the buffer cache holds it all, which costs no allocation. */
-    buffer memory = {0};
-    void *block = buffer_reserve(&memory, sizeof(gather) + most_parts * sizeof(gather_part) +
-                                              most_keys * sizeof(uint32_t));
-    gather *self = block;
+    size_t size = sizeof(gather) + most_parts * sizeof(gather_part) + most_keys * sizeof(uint32_t);
+    gather *self = block_take(size);
     gather_part *parts = (gather_part *)(self + 1);
     *self = (gather){.request = request_begin(owner),
                      .merge = merge,
                      .parts = parts,
                      .key_parts = (uint32_t *)(parts + most_parts),
-                     .memory = memory};
+                     .block_size = size};
     owner->pool->split_stamp++;
     return self;
 }
@@ -66,8 +63,7 @@ static void finish(gather *self)
     for (size_t i = 0; i < self->part_count; i++)
         buffer_deinit(&self->parts[i].reply);
     buffer_deinit(&self->kept);
-    buffer memory = self->memory;
-    buffer_deinit(&memory);
+    block_give_back(self, self->block_size);
 }
 
 void gather_receive(void *context, size_t index, node_reply *reply)

@@ -29,7 +29,7 @@ struct gather {
     uint64_t note; /* these three are for the sender and its merge */
     void *context;
     buffer kept;
-    buffer memory;
+    size_t block_size; /* which holds all this, the parts and their keys */
 };
 
 /* Begins a request with room for these keys and parts. It frees itself after the last reply. */

@@ -1,15 +1,16 @@
 #include "proxy/link.h"
 
 #include "proxy/doubt.h"
+#include "proxy/measure/replies.h"
 #include "proxy/node.h"
 #include "proxy/pool.h"
 
 #include <errno.h>
-#include <inttypes.h>
 
-/* How long a link that was borrowed is kept for the next borrower. */
+/* The contexts of replies are fetched this many replies ahead, and this much of each. */
 enum {
-    IDLE_MS = 10000
+    PREFETCH_DISTANCE = 5,
+    PREFETCH_SIZE = 128,
 };
 
 static io_loop *loop_of(const node_link *self)
@@ -24,52 +25,11 @@ void link_ignore_reply(void *context, size_t tag, node_reply *reply)
     (void)reply;
 }
 
-/* Measuring */
-
-/* The commonest replies are told without a call. No reply is shorter than two bytes. */
-static inline bool is_plain_value(const backend *kind, bytes reply)
+static void enter(node_link *self, link_state state)
 {
-    return reply.data[0] == kind->value_mark && reply.data[1] != '-';
-}
-
-static inline void count_lookups(const node *source, size_t key_count, bytes reply)
-{
-    pool *owner = source->pool;
-    if (key_count == 1 && is_plain_value(owner->backend, reply)) {
-        owner->meter.whole.hits++;
-        source->tally->hits++;
-        return;
-    }
-    size_t hits = owner->backend->count_hits(reply, key_count);
-    if (hits == 0 && owner->backend->is_error(reply))
-        return;
-    owner->meter.whole.hits += hits;
-    owner->meter.whole.misses += key_count - hits;
-    source->tally->hits += hits;
-    source->tally->misses += key_count - hits;
-}
-
-/* A borrowed link may be meant to block. */
-static inline void count_reply(const node_link *self, bytes reply)
-{
-    tally *counts = self->node->tally;
-    counts->requests++;
-    if (!self->borrowed)
-        tally_note_latency(counts, (uint32_t)loop_clock(self->stream.loop) -
-                                       self->expected[self->first].sent_at);
-    const backend *kind = self->node->pool->backend;
-    if (reply.data[0] != kind->value_mark && reply.data[0] != kind->done_mark &&
-        kind->is_error(reply)) {
-        counts->error_replies++;
-        self->node->pool->meter.whole.error_replies++;
-    }
-}
-
-static void count_failures(const node_link *self)
-{
-    self->node->tally->requests += self->owed;
-    self->node->tally->failures += self->owed;
-    self->node->pool->meter.whole.failures += self->owed;
+    self->state = state;
+    self->silent_since = loop_now(loop_of(self));
+    link_review_deadline(self);
 }
 
 /* `source` is NULL if it is not known which node the reply is from. */
@@ -84,10 +44,16 @@ static inline void answer_next(node_link *self, const node *source, node_reply *
     }
     meter *gauge = &source->pool->meter;
     if (next.lookups > 0)
-        count_lookups(source, next.lookups, reply->data);
+        replies_count_hits(source, next.lookups, reply->data);
     gauge->answering = source->name;
     next.handler(next.context, next.tag, reply);
     gauge->answering = NULL;
+}
+
+static void free_ring(node_link *self)
+{
+    if (self->expected != self->first_ring)
+        free(self->expected);
 }
 
 static void free_contents(node_link *self)
@@ -95,7 +61,7 @@ static void free_contents(node_link *self)
     buffer_deinit(&self->held);
     buffer_deinit(&self->greeting);
     table_deinit(&self->scripts, NULL);
-    free(self->expected);
+    free_ring(self);
 }
 
 /* Recording */
@@ -149,7 +115,7 @@ void link_close(node_link *self, const char *reason)
     error_set(&message, "node '%s' %s", self->node->name, reason);
     buffer failure = {0};
     self->node->pool->backend->write_error(&failure, message.message);
-    count_failures(self);
+    replies_count_failures(self);
     while (self->owed > 0)
         answer_next(self, self->node,
                     &(node_reply){.data = buffer_bytes(&failure), .failed = true});
@@ -173,85 +139,25 @@ void link_retire(node_link *self)
         link_close(self, "has left the pool");
 }
 
-/* Deadlines. One timer serves all requests: it is started when the link begins to owe, and on
- * firing finds out whether the node has spoken since. */
-
-static uint64_t patience_of(const node_link *self)
-{
-    const pool_config *settings = self->node->pool->config;
-    if (self->state != LINK_READY)
-        return self->state == LINK_CONNECTING ? settings->connect_timeout : settings->timeout;
-    if (self->owed == 0 && list_is_linked(&self->idle))
-        return IDLE_MS;
-    return settings->timeout + self->extra_patience;
-}
-
-static const char *awaited_by(const node_link *self)
-{
-    if (self->state != LINK_CONNECTING)
-        return "reply";
-    return self->stream.tls && !self->stream.connecting ? "TLS handshake" : "connection";
-}
-
-static void on_timer(uv_timer_t *timer)
-{
-    node_link *self = CONTAINER_OF(timer, node_link, timer);
-    self->timer_running = false;
-    if (self->state == LINK_READY && self->owed == 0 && !list_is_linked(&self->idle))
-        return;
-    /* If it was this process that stood still, the reply is waiting to be read. */
-    if (self->has_socket && stream_has_unread_input(&self->stream))
-        self->silent_since = loop_now(loop_of(self));
-    if (loop_now(loop_of(self)) - self->silent_since < patience_of(self)) {
-        link_review_deadline(self);
-        return;
-    }
-    if (self->state == LINK_READY && self->owed == 0) {
-        link_close(self, "is no longer needed");
-        return;
-    }
-    error reason;
-    error_set(&reason, "timed out: no %s within %" PRIu64 " ms", awaited_by(self),
-              patience_of(self));
-    /* A silent node may still accept connections. Without a rest, each further window of a
-     * client's pipeline would wait the whole timeout again. */
-    node_note_unreachable(self->node, reason.message);
-    link_close(self, reason.message);
-}
-
-void link_review_deadline(node_link *self)
-{
-    if (self->state == LINK_CLOSED)
-        return;
-    uint64_t waited = loop_now(loop_of(self)) - self->silent_since;
-    uint64_t patience = patience_of(self);
-    self->timer_running = true;
-    uv_timer_start(&self->timer, on_timer, waited < patience ? patience - waited : 1, 0);
-}
-
-static void enter(node_link *self, link_state state)
-{
-    self->state = state;
-    self->silent_since = loop_now(loop_of(self));
-    link_review_deadline(self);
-}
-
 /* Sending */
 
 static void grow_ring(node_link *self)
 {
-    size_t old = self->capacity;
-    self->capacity = old ? 2 * old : 8;
-    self->expected = memory_resize(self->expected, self->capacity, sizeof *self->expected);
-    memcpy(self->expected + old, self->expected, self->first * sizeof *self->expected);
+    size_t capacity = self->capacity ? 2 * self->capacity : COUNT_OF(self->first_ring);
+    expectation *ring = self->capacity ? NEW_ARRAY(expectation, capacity) : self->first_ring;
+    for (size_t i = 0; i < self->owed; i++)
+        ring[i] = *link_expectation(self, i);
+    free_ring(self);
+    self->expected = ring;
+    self->capacity = capacity;
+    self->first = 0;
 }
 
 void link_expect(node_link *self, reply_handler *handler, void *context, size_t tag)
 {
     if (self->owed == self->capacity)
         grow_ring(self);
-    size_t place = (self->first + self->owed++) & (self->capacity - 1);
-    self->expected[place] =
+    *link_expectation(self, self->owed++) =
         (expectation){handler, context, tag, .sent_at = (uint32_t)loop_clock(loop_of(self))};
     if (self->owed == 1 && self->state == LINK_READY) {
         self->silent_since = loop_now(self->stream.loop);
@@ -343,7 +249,8 @@ static void on_read(stream *socket)
             close_out_of_step(self);
         } else {
             node_note_reply(self->node);
-            count_reply(self, reply.data);
+            memory_prefetch(link_expectation(self, PREFETCH_DISTANCE)->context, PREFETCH_SIZE);
+            replies_count(self, reply.data);
             answer_next(self, self->node, &reply);
         }
         if (reply.source)
@@ -406,7 +313,7 @@ static void on_closed(stream *socket)
         loop_defer(loop_of(self), &self->connect);
 }
 
-static const stream_events EVENTS = {on_connected, on_read, on_written, on_end, on_closed};
+static const stream_events EVENTS = {on_connected, on_read, on_written, on_end, on_closed, NULL};
 
 /* What the node's certificate must bear. */
 static const char *certified_name(const node *target)

@@ -80,6 +80,7 @@ struct node_link {
 
     expectation *expected; /* a ring; its size is a power of two */
     size_t first, owed, capacity;
+    expectation first_ring[1]; /* enough for most recordings */
     scan_status (*scan)(scan_progress *progress, bytes input, size_t *size); /* the backend's */
     scan_progress progress;
 
@@ -141,11 +142,16 @@ void link_transfer(node_link *self, buffer *source, size_t size);
 
 void link_expect(node_link *self, reply_handler *handler, void *context, size_t tag);
 
+/* Counted from the oldest. */
+static inline expectation *link_expectation(const node_link *self, size_t index)
+{
+    return &self->expected[(self->first + index) & (self->capacity - 1)];
+}
+
 /* The command that was expected last looks up this many keys. */
 static inline void link_note_lookups(node_link *self, size_t key_count)
 {
-    self->expected[(self->first + self->owed - 1) & (self->capacity - 1)].lookups =
-        (uint32_t)key_count;
+    link_expectation(self, self->owed - 1)->lookups = (uint32_t)key_count;
 }
 
 static inline void link_send(node_link *self, bytes message, reply_handler *handler, void *context,

@@ -111,6 +111,7 @@ static inline request *enqueue(client *owner)
     if (self) {
         spares = self->next;
         spare_count--;
+        memory_prefetch(spares, sizeof *spares);
     } else {
         self = NEW(request);
     }

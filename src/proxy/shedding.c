@@ -88,7 +88,7 @@ static void weigh_link(node_link *each, void *context)
 
 static void survey(worker *host, void *context)
 {
-    buffer_cache_clear();
+    block_cache_clear();
     each_client(host, weigh_client, context);
     each_link(host, weigh_link, context);
 }
@@ -135,7 +135,7 @@ static void on_surveyed(void *context)
 {
     search *self = context;
     worker *origin = self->origin;
-    size_t used = buffer_memory_used();
+    size_t used = block_memory_used();
     bool exceeded = used > origin->buffer_limit + self->on_its_way_back;
     for (self->kind = CLIENTS; exceeded && self->kind < HOLDER_KINDS; self->kind++) {
         offender worst = {0};
@@ -153,7 +153,7 @@ static void on_surveyed(void *context)
 
 void shedding_check(worker *self)
 {
-    if (buffer_memory_used() <= self->buffer_limit || self->holds == 0 ||
+    if (block_memory_used() <= self->buffer_limit || self->holds == 0 ||
         loop_now(&self->loop) < not_before || atomic_exchange(&searching, true))
         return;
     search *begun =

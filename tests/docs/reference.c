@@ -161,6 +161,6 @@ int main(int argc, char **argv)
         }
         free(old);
     }
-    buffer_cache_clear();
+    block_cache_clear();
     return status;
 }

@@ -23,6 +23,20 @@ def test_replies_wait_for_a_slower_node_before_them(proxy, client):
     assert [client.read() for _ in range(5)] == [1, 2, b"local", [None, b"2"], 3]
 
 
+def test_in_a_busy_pool_a_reply_does_not_wait_for_a_later_one_that_is_stuck(start_proxy):
+    proxy = start_proxy(timeout="10m")
+    key, client = proxy.key_on_each_node(), proxy.client()
+    proxy.nodes["a"].pause()
+    crowd = [proxy.client() for _ in range(40)]
+    for each in crowd:
+        each.send_all([("GET", key["a"])] * 7 + [("INCR", key["b"])])
+    wait_until(lambda: client.call("GET", key["b"]) == b"40")
+    client.send_all([("INCR", key["c"]), ("INCRBY", key["a"], 2)])
+    assert client.read() == 1
+    proxy.nodes["a"].resume()
+    assert client.read() == 2
+
+
 @pytest.mark.threads
 @pytest.mark.parametrize("threads", [1, 4])
 def test_concurrent_clients_each_read_their_own_last_write(start_proxy, threads):

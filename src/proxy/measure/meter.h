@@ -45,17 +45,8 @@ static inline void meter_label(meter *self, request_label *out)
     out->command = self->command;
     self->command = NULL;
     out->key_size = (uint8_t)(self->key.size < LABEL_KEY_SIZE ? self->key.size : LABEL_KEY_SIZE);
-    /* Two copies of a fixed size, which overlap, cover most keys without a call. */
-    size_t size = out->key_size;
-    if (size >= 16 && size <= 32) {
-        memmove(out->key, self->key.data, 16);
-        memmove(out->key + size - 16, self->key.data + size - 16, 16);
-    } else if (size >= 8 && size < 16) {
-        memmove(out->key, self->key.data, 8);
-        memmove(out->key + size - 8, self->key.data + size - 8, 8);
-    } else if (size > 0) {
-        memmove(out->key, self->key.data, size);
-    }
+    if (out->key_size > 0)
+        memmove(out->key, self->key.data, out->key_size);
 }
 
 void meter_note_slow(meter *self, const request_label *label, uint64_t microseconds,

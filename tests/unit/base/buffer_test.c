@@ -3,7 +3,7 @@
 #include <criterion/criterion.h>
 #include <stdlib.h>
 
-TestSuite(buffer, .fini = buffer_cache_clear);
+TestSuite(buffer, .fini = block_cache_clear);
 
 enum {
     MIB = 1 << 20,

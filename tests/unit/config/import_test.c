@@ -71,5 +71,5 @@ Test(import, a_damaged_file_gives_a_valid_configuration_or_a_line_and_a_cause)
             expect_sound_outcome(text);
         }
     }
-    buffer_cache_clear();
+    block_cache_clear();
 }

@@ -13,7 +13,7 @@ static void expect_outcome(buffer *text, const char *cause)
         cr_expect_not_null(settings, "%s", err.message);
     config_release(settings);
     buffer_deinit(text);
-    buffer_cache_clear();
+    block_cache_clear();
 }
 
 TestSuite(limits, .timeout = 120);

@@ -74,7 +74,7 @@ Test(memcached, a_rewritten_reply_keeps_its_frame)
         cr_expect(bytes_equal(buffer_bytes(&out), bytes_of(cases[i][1])), "%s", cases[i][0]);
         buffer_deinit(&out);
     }
-    buffer_cache_clear();
+    block_cache_clear();
 }
 
 Test(memcached, an_error_without_words_is_told_by_its_code)

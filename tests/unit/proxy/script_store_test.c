@@ -35,5 +35,5 @@ Test(script_store, beyond_64_mib_the_oldest_script_that_was_only_evaluated_is_fo
         cr_expect_eq(remembers(store, (bytes){text, SCRIPT_SIZE - i}), i != 1);
     free(text);
     script_store_release(store);
-    buffer_cache_clear();
+    block_cache_clear();
 }
