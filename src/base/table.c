@@ -14,7 +14,7 @@ __attribute__((constructor)) static void choose_seed(void)
         seed = (uint64_t)time(NULL) ^ (uintptr_t)&seed;
 }
 
-static uint64_t hash_of(bytes key)
+uint64_t table_hash(bytes key)
 {
     return XXH3_64bits_withSeed(key.data, key.size, seed);
 }
@@ -61,7 +61,7 @@ void table_deinit(table *self, void (*destroy)(void *value))
 
 table_entry *table_find(const table *self, bytes key)
 {
-    return self->count ? *place_of(self, key, hash_of(key)) : NULL;
+    return self->count ? *place_of(self, key, table_hash(key)) : NULL;
 }
 
 void *table_get(const table *self, bytes key)
@@ -74,7 +74,7 @@ table_entry *table_put(table *self, bytes key)
 {
     if (self->count == self->bucket_count)
         grow(self);
-    uint64_t hash = hash_of(key);
+    uint64_t hash = table_hash(key);
     table_entry **place = place_of(self, key, hash);
     if (!*place) {
         table_entry *entry = memory_resize(NULL, sizeof *entry + key.size, 1);
@@ -96,7 +96,7 @@ bool table_remove(table *self, bytes key)
 {
     if (self->count == 0)
         return false;
-    table_entry **place = place_of(self, key, hash_of(key));
+    table_entry **place = place_of(self, key, table_hash(key));
     table_entry *entry = *place;
     if (!entry)
         return false;

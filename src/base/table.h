@@ -17,6 +17,9 @@ typedef struct table {
     size_t count;
 } table;
 
+/* For other structures whose keys clients choose. It differs from one process to the next. */
+uint64_t table_hash(bytes key);
+
 /* Calls `destroy`, unless it is NULL, on each value. The table may be used again. */
 void table_deinit(table *self, void (*destroy)(void *value));
 

@@ -20,19 +20,29 @@ struct job_board {
 
 /* Jobs */
 
-job *job_create(pool *owner, const job_group *group)
+static size_t size_for(size_t node_count)
 {
-    job *self = NEW(job);
-    self->pool = owner;
-    self->node_count = group->node_count;
-    self->group_id = group->id[0];
-    for (size_t i = 0; i < group->node_count; i++)
-        self->attempts[i] =
-            (attempt){.job = self, .node = node_retain(owner->nodes[group->nodes[i]])};
-    self->link.node = self->attempts[0].node;
+    return sizeof(job) + node_count * sizeof(attempt);
+}
+
+job *job_create_at(node *const *nodes, size_t node_count, node_index group_id)
+{
+    job *self = block_take(size_for(node_count));
+    *self = (job){.pool = nodes[0]->pool, .node_count = node_count, .group_id = group_id};
+    for (size_t i = 0; i < node_count; i++)
+        self->attempts[i] = (attempt){.job = self, .node = node_retain(nodes[i])};
+    self->link.node = nodes[0];
     self->link.state = LINK_RECORDING;
     self->link.is_job = true;
     return self;
+}
+
+job *job_create(pool *owner, const job_group *group)
+{
+    node *nodes[CONFIG_MAX_COPIES] = {owner->nodes[group->nodes[0]]};
+    for (size_t i = 1; i < group->node_count; i++)
+        nodes[i] = owner->nodes[group->nodes[i]];
+    return job_create_at(nodes, group->node_count, group->id[0]);
 }
 
 static void job_destroy(job *self)
@@ -46,7 +56,7 @@ static void job_destroy(job *self)
     }
     link_deinit_recording(&self->link);
     buffer_deinit(&self->keys);
-    free(self);
+    block_give_back(self, size_for(self->node_count));
 }
 
 void job_note_key(job *self, uint16_t database, bytes key)
@@ -77,13 +87,27 @@ static void on_turn(task *work)
     self->policy->run(self);
 }
 
-void job_claim(job *self, uint64_t class, uint64_t salt, void (*granted)(task *work))
+static void name_keys(job *self, uint64_t class, uint64_t salt)
 {
     claimant_release(&self->turn);
     claimant_begin(&self->turn, &self->pool->claims, class, self->key_count, false);
     for (bytes rest = buffer_bytes(&self->keys); rest.size > 0;)
         claimant_add(&self->turn, db_key_name(db_key_take(&rest)), salt);
+}
+
+void job_claim(job *self, uint64_t class, void (*granted)(task *work))
+{
+    name_keys(self, class, 0);
     claimant_queue(&self->turn, granted ? granted : on_turn);
+}
+
+void job_claim_for_client(job *self)
+{
+    name_keys(self, CLAIM_ALONE, self->client_id);
+    if (claimant_has_turn(&self->turn) && !self->has_own_link)
+        self->policy->run(self);
+    else
+        claimant_queue(&self->turn, on_turn);
 }
 
 /* Attempts */
@@ -108,6 +132,12 @@ void job_expect(attempt *part, node_link *link, size_t count)
     part->awaited += count;
     while (count-- > 0)
         link_expect(link, on_reply, part, 0);
+}
+
+void job_take_reply(attempt *part, node_reply *reply)
+{
+    part->awaited = part->job->awaited = 1;
+    on_reply(part, 0, reply);
 }
 
 void job_reset_attempt(attempt *part)

@@ -48,8 +48,6 @@ struct job {
     bool has_own_link;
     node_link *own_link; /* to be used for the pinned node; NULL once it is lost */
 
-    attempt attempts[CONFIG_MAX_COPIES]; /* one for each node of the group */
-    size_t node_count;
     size_t awaited; /* attempts */
     void (*then)(job *self);
 
@@ -60,6 +58,9 @@ struct job {
     uint64_t began_at;
     struct copying *copying;
     list_node parked;
+
+    size_t node_count;
+    attempt attempts[]; /* one for each node of the group */
 };
 
 /* Keys with equal ids may share a command. */
@@ -104,14 +105,22 @@ void job_launch_all(pool *owner, uint64_t client_id);
 /* For policies. */
 
 job *job_create(pool *owner, const job_group *group);
+job *job_create_at(node *const *nodes, size_t node_count, node_index group_id);
 void job_note_key(job *self, uint16_t database, bytes key);
 
 /* Claims the keys, and has the policy, or `granted` if it is not NULL, run when it is time. */
-void job_claim(job *self, uint64_t class, uint64_t salt, void (*granted)(task *work));
+void job_claim(job *self, uint64_t class, void (*granted)(task *work));
+
+/* The same, but it takes turns only with its client's other commands. If there is no wait and no
+ * link of its own, the policy runs at once, and must not play back from within that call. */
+void job_claim_for_client(job *self);
 
 /* Expects `count` more replies to what has been written to the link, as part of the attempt. When
  * all attempts have all their replies, `then` is called. */
 void job_expect(attempt *part, node_link *link, size_t count);
+
+/* For a recording of one command, which has been sent by other means and has this reply. */
+void job_take_reply(attempt *part, node_reply *reply);
 
 /* Sends the recording. */
 void job_send(attempt *part);

@@ -154,6 +154,30 @@ def test_clusterdown_is_waited_out(client, cluster):
     assert [client.read() for _ in range(3)] == [1, 2, 3]
 
 
+def test_a_command_on_several_keys_does_not_overtake_a_retry_on_one(client, cluster):
+    owner, slot = cluster.owner_of("t"), cluster.slot_of("t")
+    owner.cluster("DELSLOTS", slot)
+    try:
+        client.send_all([("INCR", "{t}a"), ("RENAME", "{t}a", "{t}b"), ("INCR", "{t}b")])
+        wait_for_errors(cluster, "CLUSTERDOWN", 3)
+    finally:
+        owner.cluster("ADDSLOTS", slot)
+    assert [client.read() for _ in range(3)] == [1, "OK", 2]
+
+
+def test_undisturbed_commands_on_different_keys_of_a_slot_keep_their_order(client):
+    script = "return redis.call('SET', KEYS[1] .. ':undeclared', 1)"
+    assert client.pipeline([("EVAL", script, 1, "{t}"), ("INCR", "{t}:undeclared")]) == ["OK", 2]
+
+
+def test_a_redirected_read_counts_once_as_a_hit_or_a_miss(client, cluster):
+    client.call("SET", "{t}goes", 1)
+    cluster.begin_migration("t").move("{t}goes")
+    assert client.pipeline([("GET", "{t}goes"), ("GET", "{t}none")]) == [b"1", None]
+    counts = client.info("stats")
+    assert (counts["keyspace_hits"], counts["keyspace_misses"]) == ("1", "1")
+
+
 def test_retries_end_at_the_timeout_and_a_pipeline_waits_it_only_once(impatient, cluster):
     client = impatient()
     client.call("MSET", "{t}a", 1, "{t}b", 2)

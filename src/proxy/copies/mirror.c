@@ -262,7 +262,7 @@ static void on_written(job *self)
             drifted |= !bytes_equal(buffer_bytes(&each->replies), buffer_bytes(&best->replies));
     }
     if (drifted && !best->refused)
-        job_claim(self, CLAIM_ALONE, 0, mend_keys);
+        job_claim(self, CLAIM_ALONE, mend_keys);
     else
         acknowledge(self);
 }
@@ -319,7 +319,7 @@ static void admit(job *self)
     /* All its holders are excluded. One may be back when its turn comes, but not yet repaired. */
     const attempt *first = &self->attempts[0];
     bool has_no_holder = self->node_count == 1 && first->node->barred && !is_usable(first);
-    job_claim(self, class, 0, has_no_holder ? refuse : NULL);
+    job_claim(self, class, has_no_holder ? refuse : NULL);
 }
 
 static int compare_indices(const void *a, const void *b)
@@ -368,7 +368,7 @@ static void mend(pool *owner, bytes db_key)
     job *mending = job_create(owner, &group);
     job_note_key(mending, db_key_database(db_key), db_key_name(db_key));
     link_expect(&mending->link, on_mend_done, request_begin_unowned(owner), 0);
-    job_claim(mending, CLAIM_ALONE, 0, begin_mending);
+    job_claim(mending, CLAIM_ALONE, begin_mending);
 }
 
 /* The mirror */

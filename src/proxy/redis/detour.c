@@ -252,28 +252,32 @@ static void run(job *self)
         send_to(self, replica ? replica : primary, false);
 }
 
-/* The salt gives each client claims of its own: only its own order is at stake. */
-static void admit(job *self)
+node_index detours_locate(const pool *owner, bytes key, node_index *group_id)
 {
-    job_claim(self, CLAIM_ALONE, self->client_id * 40503, NULL);
+    if (owner->config->backend == BACKEND_CLUSTER) {
+        *group_id = 1 + (node_index)pool_slot(owner, key);
+        return owner->config->spec.slot_owners[*group_id - 1];
+    }
+    *group_id = 1 + placement_owner(owner->placement, key);
+    return *group_id - 1;
 }
 
 /* The owner is listed twice: the first is replaced as the job goes from node to node. */
 static void group_of(const pool *owner, bytes key, job_group *out)
 {
-    const pool_config *settings = owner->config;
-    if (settings->backend == BACKEND_CLUSTER) {
-        out->id[0] = 1 + (node_index)pool_slot(owner, key);
-        out->nodes[0] = settings->spec.slot_owners[out->id[0] - 1];
-    } else {
-        out->nodes[0] = placement_owner(owner->placement, key);
-        out->id[0] = 1 + out->nodes[0];
-    }
-    out->nodes[1] = out->nodes[0];
+    out->nodes[0] = out->nodes[1] = detours_locate(owner, key, &out->id[0]);
     out->node_count = 2;
 }
 
-const job_policy DETOUR_POLICY = {group_of, admit, run};
+const job_policy DETOUR_POLICY = {group_of, job_claim_for_client, run};
+
+job *detours_take_over(node *asked, node *primary, node_index group_id)
+{
+    job *self = job_create_at((node *[]){asked, primary}, 2, group_id);
+    self->policy = &DETOUR_POLICY;
+    self->then = on_answered;
+    return self;
+}
 
 detours *detours_create(pool *owner)
 {

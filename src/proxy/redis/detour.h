@@ -18,6 +18,13 @@ detours *detours_create(pool *owner);
 /* The memory goes at the end of the turn. */
 void detours_destroy(detours *self);
 
+/* The key's primary, and the id of its group. */
+node_index detours_locate(const pool *owner, bytes key, node_index *group_id);
+
+/* An empty job for a command that was sent to `asked` without one. Record the command, and call
+ * job_take_reply. The caller keeps its claim until the reply is played back. */
+job *detours_take_over(node *asked, node *primary, node_index group_id);
+
 /* How far one command has been sent around. All zeros before the first redirection. */
 typedef struct journey {
     uint64_t began_at;

@@ -5,6 +5,7 @@
 #include "proxy/redis/login.h"
 #include "proxy/redis/metering.h"
 #include "proxy/redis/routes.h"
+#include "proxy/redis/shortcut.h"
 #include "proxy/redis/transaction.h"
 #include "proxy/redis/watch.h"
 
@@ -148,7 +149,7 @@ void dispatch(call *self)
     metering_begin(self);
     if (self->session->transaction && way->in_multi != MULTI_IMMEDIATE)
         transaction_queue(self, way);
-    else if (!self->pool->gated || gating_admit(self))
+    else if (!self->pool->gated || (!shortcut_take(self, way) && gating_admit(self)))
         way->handler(self);
 }
 

@@ -64,7 +64,7 @@ static bool sorts_by_keys_that_move(const call *self)
 
 /* A read that is a little behind would defeat a WATCH, or move the start of an XREAD. A cursor
  * means something only to the server that gave it out. */
-static bool may_read_replica(const call *self)
+bool gating_may_read_replica(const call *self)
 {
     return (self->command->flags & (COMMAND_READONLY | COMMAND_BLOCKING)) == COMMAND_READONLY &&
            !self->session->watch && !is_named(self, "hscan") && !is_named(self, "sscan") &&
@@ -89,7 +89,7 @@ static void add_command(call *self, void *context)
         copy_rule rule = copies_rule(self, all->in_transaction);
         all->refusal = rule.refusal ? rule.refusal : all->refusal;
         gate_intend(self->pool->gate, rule.intent, rule.follow);
-    } else if (self->pool->policy && (all->in_transaction || !may_read_replica(self))) {
+    } else if (self->pool->policy && (all->in_transaction || !gating_may_read_replica(self))) {
         gate_intend(self->pool->gate, INTENT_WRITE, NULL);
     }
     if (is_named(self, "select"))
