@@ -31,7 +31,7 @@ add_test(NAME unit COMMAND unit_tests)
 add_executable(placement_bench bench/placement.c)
 target_link_libraries(placement_bench PRIVATE ringproxy_core)
 # The benchmark compiles its own; this is for the warnings and clang-tidy.
-add_executable(memcached_load bench/memcached_load.c)
+add_executable(bench_load bench/load.c)
 # Likewise scripts/fuzz.
 file(GLOB FUZZ_SOURCES CONFIGURE_DEPENDS fuzz/*.c)
 add_library(fuzz_sources OBJECT ${FUZZ_SOURCES})

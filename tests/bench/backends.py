@@ -14,7 +14,10 @@ Server = TypeVar("Server", Redis, Memcached)
 
 class Nodes(ABC, Generic[Server]):
     """They run within a `with` statement."""
-    nodes: list[Server]
+
+    def __init__(self, directory: Path, nodes: list[Server]) -> None:
+        self._directory = directory
+        self.nodes: list[Server] = nodes
 
     def __enter__(self) -> Self:
         for node in self.nodes:
@@ -38,6 +41,17 @@ class Nodes(ABC, Generic[Server]):
         figures = next(csv.DictReader(run.stdout.splitlines()))
         return {name: float(figures[name]) for name in ("rps", "p50_latency_ms", "p99_latency_ms")}
 
+    def prepare(self, row: Row, address: Address) -> None:
+        """Finds out what the load must know of the proxy at `address`. Call it before `fill`."""
+
+    def _own_load(self, row: Row, address: Address, requests: int) -> Sequence[object]:
+        program = self._directory / "load"
+        if not program.exists():
+            subprocess.run(["cc", "-O2", "-o", program, Path(__file__).with_name("load.c")],
+                           check=True)
+        return [program, address.port, requests, row.clients, row.pipeline, row.key_count,
+                row.keys_a_request, row.value, row.command]
+
     @abstractmethod
     def fill(self, row: Row) -> None:
         """Makes all reads hit, however a proxy places keys."""
@@ -57,7 +71,22 @@ class Nodes(ABC, Generic[Server]):
 
 class RedisNodes(Nodes[Redis]):
     def __init__(self, directory: Path, count: int) -> None:
-        self.nodes = [Redis(directory / f"redis{i}") for i in range(count)]
+        super().__init__(directory, [Redis(directory / f"redis{i}") for i in range(count)])
+
+    def prepare(self, row: Row, address: Address) -> None:
+        if not row.one_node_a_pipeline:
+            return
+        for node in self.nodes:
+            node.call("FLUSHALL")
+        keys = row.keys
+        with Client(address) as client:
+            for first in range(0, len(keys), row.pipeline):
+                client.pipeline(("SET", key, "") for key in keys[first:first + row.pipeline])
+        self._groups_file(address).write_bytes(b"\n".join(
+            b" ".join(key.removeprefix(b"key:") for key in node.keys()) for node in self.nodes))
+
+    def _groups_file(self, address: Address) -> Path:
+        return self._directory / f"groups{address.port}"
 
     def fill(self, row: Row) -> None:
         script = ("redis.call('FLUSHALL') for i = 0, ARGV[1] - 1 do "
@@ -70,6 +99,8 @@ class RedisNodes(Nodes[Redis]):
             return client.call("GET", key)
 
     def load_command(self, row: Row, address: Address, requests: int) -> Sequence[object]:
+        if row.one_node_a_pipeline:
+            return [*self._own_load(row, address, requests), self._groups_file(address)]
         return ["redis-benchmark", "--csv", "-h", address.host, "-p", address.port, "-n", requests,
                 "-c", row.clients, "-P", row.pipeline, "-r", row.key_count, *row.request]
 
@@ -84,6 +115,7 @@ class ClusterNodes(RedisNodes):
     def __init__(self, directory: Path, count: int, spares: int = 0) -> None:
         self._count = count
         self._bus_ports = [free_address().port for _ in range(count + spares)]
+        super().__init__(directory, 0)
         self.nodes = [Redis(directory / f"cluster{port}", "--cluster-enabled", "yes",
                             "--cluster-port", str(port)) for port in self._bus_ports]
 
@@ -115,10 +147,7 @@ class ClusterNodes(RedisNodes):
 class MemcachedNodes(Nodes[Memcached]):
     def __init__(self, directory: Path, count: int) -> None:
         find_program("memcached", "install Debian's memcached")
-        self.nodes = [Memcached(directory / f"memcached{i}") for i in range(count)]
-        self._generator = directory / "memcached_load"
-        subprocess.run(["cc", "-O2", "-o", self._generator,
-                        Path(__file__).with_name("memcached_load.c")], check=True)
+        super().__init__(directory, [Memcached(directory / f"memcached{i}") for i in range(count)])
 
     def fill(self, row: Row) -> None:
         for node in self.nodes:
@@ -132,8 +161,7 @@ class MemcachedNodes(Nodes[Memcached]):
             return client.line() if first.startswith(b"VALUE") else first
 
     def load_command(self, row: Row, address: Address, requests: int) -> Sequence[object]:
-        return [self._generator, address.port, requests, row.clients, row.pipeline, row.key_count,
-                row.keys_a_request, row.value, row.command]
+        return self._own_load(row, address, requests)
 
     def work_done(self, row: Row) -> list[int]:
         return [int(node.stats()["cmd_set" if row.command == "set" else "get_hits"])

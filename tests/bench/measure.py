@@ -43,18 +43,24 @@ class Bench:
     def compare(self, row: Row, contenders: Mapping[str, Starter],
                 rounds: int) -> dict[str, list[Sample]]:
         """Each round runs every contender once, and starts with a different one."""
-        self._backend.fill(row)
         with contextlib.ExitStack() as stack:
             stack.callback(release_ports, keep={node.port for node in self._backend.addresses})
-            runners: dict[str, tuple[int, Address, int]] = {}
+            started: dict[str, tuple[int, Address]] = {}
             for name, start in contenders.items():
                 with _blaming(name, row):
                     address = free_address()
                     proxy = start(Path(tempfile.mkdtemp(dir=self._directory)), address,
                                   self._backend.addresses)
                     stack.callback(proxy.kill)
+                    self._backend.prepare(row, address)
+                    started[name] = (proxy.pid, address)
+
+            self._backend.fill(row)
+            runners: dict[str, tuple[int, Address, int]] = {}
+            for name, (pid, address) in started.items():
+                with _blaming(name, row):
                     self._check_values(row, address)
-                    runners[name] = (proxy.pid, address, self._warm_up(row, address))
+                    runners[name] = (pid, address, self._warm_up(row, address))
 
             samples: dict[str, list[Sample]] = {name: [] for name in runners}
             order = collections.deque(runners)

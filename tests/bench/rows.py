@@ -13,6 +13,7 @@ class Row:
     key_count: int = 10_000
     backend: str = "redis"  # and the protocol of the clients
     node_count: int = 3
+    one_node_a_pipeline: bool = False
     length: int = 1  # a run lasts this many times the usual
 
     @property
@@ -44,9 +45,9 @@ ROWS = {
     "cluster": Row("Cluster GET", "GET", backend="redis-cluster"),
     "cluster-pipelined": Row("Cluster GET, pipeline 32", "GET", pipeline=32,
                              backend="redis-cluster"),
-    # A client for each node, so that every node gets batches of the same size.
-    **{f"nodes-{count}": Row(f"GET, pipeline 32, {count} nodes", "GET", pipeline=32, clients=count,
-                             node_count=count, length=1 + count // 40)
+    # Every read and write of the proxy carries 32 messages, however many nodes there are.
+    **{f"nodes-{count}": Row(f"GET, batches of 32, {count} nodes", "GET", pipeline=32, clients=1,
+                             node_count=count, one_node_a_pipeline=True, length=1 + count // 100)
        for count in (3, 30, 300)},
     "mc-get": Row("Memcached get", "get", backend="memcached"),
     "mc-get-pipelined": Row("Memcached get, pipeline 32", "get", pipeline=32, backend="memcached"),

@@ -32,9 +32,10 @@ def cells_of(run):
 
 def test_the_table_has_a_line_for_each_proxy_and_row(binary):
     table = cells_of(run_benchmark("--ringproxy", binary, "--baseline", binary, "--with-proxy",
-                                   "io_uring=off", "--rows", "mget", "mc-multiget", "cluster"))
+                                   "io_uring=off", "--rows", "mget", "mc-multiget", "cluster",
+                                   "nodes-3"))
     ours = ["baseline", "ringproxy", "io_uring = off"]
-    assert [cells[1] for cells in table] == ["twemproxy", *ours, "twemproxy", *ours, *ours]
+    assert [cells[1] for cells in table] == ["twemproxy", *ours] * 2 + ours + ["twemproxy", *ours]
     assert all(float(cells[2]) > 0 for cells in table)
 
 

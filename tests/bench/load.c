@@ -1,7 +1,10 @@
-/* For Memcached's text protocol what redis-benchmark is for Redis: clients on loopback that each
- * send a pipeline and wait for its replies. Every reply must be exactly the one expected.
+/* For the loads that redis-benchmark cannot make: clients on loopback that each send a pipeline and
+ * wait for its replies. Every reply must be exactly the one expected.
  *
- * Usage: memcached_load PORT REQUESTS CLIENTS PIPELINE KEY_COUNT KEYS_A_REQUEST VALUE get|set */
+ * Usage: load PORT REQUESTS CLIENTS PIPELINE KEY_COUNT KEYS_A_REQUEST VALUE COMMAND [GROUPS]
+ *
+ * COMMAND is Memcached's `get` or `set`, or Redis's `GET`. The file GROUPS has a line of key
+ * numbers for each node; each pipeline then draws its keys from one line. */
 #include <arpa/inet.h>
 #include <err.h>
 #include <netinet/tcp.h>
@@ -29,11 +32,18 @@ typedef struct connection {
     text expected;
 } connection;
 
+typedef struct group {
+    size_t *numbers;
+    size_t count;
+} group;
+
 static struct {
     size_t requests, clients, pipeline, key_count, keys_a_request;
     const char *value;
-    bool writes;
-    char sizes[32];
+    void (*add_request)(text *out, text *expected);
+    char size[32];
+    group *groups, *current; /* NULL if keys are drawn from all */
+    size_t group_count;
 } load;
 
 static double now(void)
@@ -59,24 +69,32 @@ static void add(text *self, const char *const *parts)
 static const char *random_key(void)
 {
     static char key[] = "key:000000000000";
-    size_t number = (size_t)random() % load.key_count;
+    size_t number = load.current ? load.current->numbers[(size_t)random() % load.current->count]
+                                 : (size_t)random() % load.key_count;
     for (size_t i = sizeof key - 2; key[i] != ':'; i--, number /= 10)
         key[i] = (char)('0' + number % 10);
     return key;
 }
 
-static void add_request(text *out, text *expected)
+static void add_redis_get(text *out, text *expected)
 {
-    if (load.writes) {
-        ADD(out, "set ", random_key(), " 0", load.sizes, load.value, "\r\n");
-        ADD(expected, "STORED\r\n");
-        return;
-    }
+    ADD(out, "*2\r\n$3\r\nGET\r\n$16\r\n", random_key(), "\r\n");
+    ADD(expected, "$", load.size, load.value, "\r\n");
+}
+
+static void add_memcached_set(text *out, text *expected)
+{
+    ADD(out, "set ", random_key(), " 0 0 ", load.size, load.value, "\r\n");
+    ADD(expected, "STORED\r\n");
+}
+
+static void add_memcached_get(text *out, text *expected)
+{
     ADD(out, "get");
     for (size_t i = 0; i < load.keys_a_request; i++) {
         const char *key = random_key();
         ADD(out, " ", key);
-        ADD(expected, "VALUE ", key, load.sizes, load.value, "\r\n");
+        ADD(expected, "VALUE ", key, " 0 ", load.size, load.value, "\r\n");
     }
     ADD(out, "\r\n");
     ADD(expected, "END\r\n");
@@ -86,8 +104,10 @@ static void send_pipeline(connection *self)
 {
     static text out;
     out.size = self->expected.size = self->received = 0;
+    if (load.group_count > 0)
+        load.current = &load.groups[(size_t)random() % load.group_count];
     for (size_t i = 0; i < load.pipeline; i++)
-        add_request(&out, &self->expected);
+        load.add_request(&out, &self->expected);
     self->sent_at = now();
     if (write(self->fd, out.data, out.size) != (ssize_t)out.size)
         err(1, "write");
@@ -165,18 +185,44 @@ static size_t positive(const char *word)
     return number;
 }
 
+static void read_groups(const char *path)
+{
+    static size_t numbers[ROOM];
+    static group groups[ROOM];
+    FILE *file = fopen(path, "r");
+    if (!file)
+        err(2, "%s", path);
+    char *line = NULL;
+    size_t room = 0;
+    size_t used = 0;
+    while (getline(&line, &room, file) > 0) {
+        size_t first = used;
+        for (char *word = strtok(line, " \n"); word && used < ROOM; word = strtok(NULL, " \n"))
+            numbers[used++] = strtoul(word, NULL, 10);
+        if (used > first)
+            groups[load.group_count++] = (group){numbers + first, used - first};
+    }
+    load.groups = groups;
+    free(line);
+    fclose(file);
+}
+
 int main(int count, char **words)
 {
-    if (count != 9)
-        errx(2, "expected PORT REQUESTS CLIENTS PIPELINE KEY_COUNT KEYS_A_REQUEST VALUE get|set");
+    if (count != 9 && count != 10)
+        errx(2, "wrong arguments; see the top of load.c");
     load.requests = positive(words[2]);
     load.clients = positive(words[3]);
     load.pipeline = positive(words[4]);
     load.key_count = positive(words[5]);
     load.keys_a_request = positive(words[6]);
     load.value = words[7];
-    load.writes = strcmp(words[8], "set") == 0;
-    snprintf(load.sizes, sizeof load.sizes, " 0 %zu\r\n", strlen(load.value));
+    load.add_request = strcmp(words[8], "GET") == 0   ? add_redis_get
+                       : strcmp(words[8], "set") == 0 ? add_memcached_set
+                                                      : add_memcached_get;
+    snprintf(load.size, sizeof load.size, "%zu\r\n", strlen(load.value));
+    if (count == 10)
+        read_groups(words[9]);
     run((uint16_t)positive(words[1]), 1 + (load.requests - 1) / load.pipeline);
     return 0;
 }
