@@ -14,7 +14,7 @@ from harness.cluster import Cluster  # noqa: E402
 from harness.hosts import Hosts, build_resolver  # noqa: E402
 from harness.ports import release_ports  # noqa: E402
 from harness.relay import Relay  # noqa: E402
-from harness.resizing import Rig  # noqa: E402
+from harness.rig import Rig  # noqa: E402
 from harness.servers import RedisStock  # noqa: E402
 
 

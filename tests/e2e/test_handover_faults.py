@@ -20,7 +20,7 @@ def never_wrong(rig, keys):
     """Returns the keys that gave an error."""
     replies = dict(zip(keys, rig.read(keys)))
     failed = [key for key in keys if isinstance(replies[key], Error)]
-    assert all(replies[key] == rig.data[key] for key in keys if key not in failed)
+    assert all(replies[key] == rig.data.get(key) for key in keys if key not in failed)
     return failed
 
 
@@ -84,7 +84,7 @@ def test_a_renamed_node_loses_nothing(rig, start_relay, address):
 def test_one_server_may_be_in_the_pool_under_two_names(rig, start_relay):
     rig.add("z", start_relay(rig.servers["a"]))
     rig.finish()
-    rig.check_values()
+    rig.check_reads()
     rig.remove("z")
     del rig.servers["z"]
     rig.check()
@@ -110,7 +110,7 @@ def test_keys_stay_where_they_are_while_the_new_owner_is_dead(rig):
     rig.proxy.wait_for_log("the handover is stuck")
     left = set().union(*(rig.servers[name].keys() for name in "abc"))
     assert len(left) > len(rig.data) - 30  # but for what the slow sweep took along
-    rig.data.update({key: None for key in moving if key.encode() not in left})
+    rig.expect_gone(key for key in moving if key.encode() not in left)
     new.start()
     rig.wait_until_served()
     rig.check()
@@ -138,7 +138,7 @@ def test_a_store_that_timed_out_cannot_overwrite_a_later_write(start_rig, start_
     store = new.hold(b"first key:")
     moving = rig.begin(rate=0)
     store.wait_until_caught()
-    rig.apply(timeout=SHORT)
+    rig.reload(timeout=SHORT)
     wait_for_refusal(rig, moving, "node 'd'")
     if backend == "memcached":
         wait_for_refusal(rig, moving, "has yet to finish with a connection that timed out")
@@ -157,17 +157,17 @@ def test_a_store_that_timed_out_cannot_undo_a_flush(start_rig, start_server, sta
     store.wait_until_caught()
     if backend == "redis":
         new.server.call("ACL", "SETUSER", "default", "-client|kill")
-    rig.apply(timeout=SHORT)
+    rig.reload(timeout=SHORT)
     cause = "CLIENT KILL" if backend == "redis" else "has yet to finish"
     wait_for_refusal(rig, moving, cause)
-    rig.apply(timeout="60s")
+    rig.reload(timeout="60s")
     client = rig.client()
     assert is_refusal(client.call("FLUSHDB"), "node 'd'")
     if backend == "redis":
         new.server.call("ACL", "SETUSER", "default", "+client|kill")
     store.release()
     wait_until(lambda: client.call("FLUSHDB") == "OK", "the flush")
-    rig.data = dict.fromkeys(rig.data)
+    rig.data.clear()
     rig.check()
 
 
@@ -179,9 +179,9 @@ def test_a_write_that_timed_out_cannot_land_on_a_node_that_has_given_its_key_awa
     writer = rig.client()
     writer.send("SET", "key:0", "belated")
     late.wait_until_caught()
-    rig.apply(timeout=SHORT)
+    rig.reload(timeout=SHORT)
     assert is_error(writer.read(), containing="timed out")
-    rig.apply(timeout="60s")
+    rig.reload(timeout="60s")
     rig.remove("a")
     rig.add("b")
     rig.begin()
@@ -204,7 +204,7 @@ def test_keys_fail_while_a_node_is_paused_and_move_when_it_goes_on(start_rig, vi
     moving = rig.begin()
     affected = [key for key in moving if key in before]
     rig.servers[victim].pause()
-    rig.apply(timeout=SHORT)
+    rig.reload(timeout=SHORT)
     wait_for_refusal(rig, affected, f"node '{victim}'")
     wait_until(lambda: not never_wrong(rig, rig.keys_of("b")), "the other nodes' keys")
     rig.begin(rate=0)
@@ -224,12 +224,12 @@ def test_a_removed_node_that_stays_silent_is_given_up_and_returns_as_a_stranger(
     old = rig.remove("a")
     old.pause()
     lost = rig.begin()
-    rig.apply(timeout=SHORT)
+    rig.reload(timeout=SHORT)
     rig.proxy.wait_for_log("node 'a' has been given up")
     old.resume()
-    rig.data.update(dict.fromkeys(lost))
+    rig.expect_gone(lost)
     rig.wait_until_served()
-    rig.check_values()
+    rig.check_reads()
     rig.add("a", old)
     assert "node 'a' already holds keys" in rig.proxy.failed_reload()
 
@@ -241,9 +241,9 @@ def test_a_node_that_was_given_up_is_not_read_after_a_kill(start_rig):
     old = rig.remove("a")
     old.pause()
     rig.begin()
-    rig.apply(timeout=SHORT)
+    rig.reload(timeout=SHORT)
     rig.proxy.wait_for_log("node 'a' has been given up")
-    rig.apply(timeout="60s")
+    rig.reload(timeout="60s")
     rig.proxy.kill()
     old.resume()
     rig.proxy.start()
@@ -256,7 +256,7 @@ def test_a_removed_node_is_waited_for_during_the_grace_period(rig):
     old = rig.remove("a")
     old.pause()
     moving = rig.begin(rate=0)
-    rig.apply(timeout=SHORT)
+    rig.reload(timeout=SHORT)
     wait_for_refusal(rig, moving, "node 'a'")
     old.resume()
     rig.wait_until_served()
@@ -269,7 +269,7 @@ def test_an_unreachable_node_cannot_join(rig):
     rig.add("d").kill()
     assert "a node cannot join: node 'd' is unreachable" in rig.proxy.failed_reload()
     assert not rig.proxy.is_handing_over()
-    rig.check_values()
+    rig.check_reads()
 
 
 @pytest.fixture
@@ -288,7 +288,7 @@ def test_a_node_that_holds_keys_cannot_join_unasked(rig, used_node):
     new = rig.add("d", used_node[0])
     assert "node 'd' already holds keys" in rig.proxy.failed_reload()
     assert len(new.keys()) == 2
-    rig.check_values()
+    rig.check_reads()
 
 
 def test_join_flush_empties_a_node_once(rig, used_node):

@@ -77,7 +77,7 @@ def test_an_item_marked_stale_is_dropped_rather_than_made_fresh(lone):
     client = lone.proxy.memcached_client()
     assert client.ask("md key:0 I", "mg placeholder N300")[0] == b"HD"
     replace(lone)
-    lone.data["key:0"] = None
+    del lone.data["key:0"]
     lone.check()
 
 
@@ -93,7 +93,8 @@ def test_conditional_writes_see_the_item_that_had_not_moved_yet(lone):
         assert client.ask(*command)[0] == reply
     binary = lone.proxy.memcached_client()
     assert binary.exchange([Packet(Op.GET, b"key:8")])[0].value == b"first key:8"
-    lone.data.update({"key:2": b"x", "key:3": b"first key:3x", "key:5": None})
+    lone.data.update({"key:2": b"x", "key:3": b"first key:3x"})
+    del lone.data["key:5"]
     lone.check()
 
 
@@ -102,7 +103,7 @@ def test_flush_all_reaches_the_leaving_node(start_rig):
     rig.remove("a")
     rig.begin()
     assert rig.proxy.memcached_client().ask("flush_all") == [b"OK"]
-    rig.data = dict.fromkeys(rig.data)
+    rig.data.clear()
     rig.check()
 
 
@@ -133,7 +134,7 @@ def test_a_pipeline_has_its_keys_moved_together(start_rig, start_memcached, star
     elif protocol == "binary":
         assert len(client.exchange(Packet(Op.GETQ, key.encode()) for key in rig.data)) == 100
     else:
-        rig.check_values()
+        rig.check_reads()
     assert len(pieces) < 30
 
 
@@ -175,7 +176,7 @@ def test_a_reload_in_the_middle_of_a_dump_fails_no_command(start_rig, start_memc
     dump.wait_until_caught()
     rig.add("c")
     rig.begin()
-    rig.check_values()
+    rig.check_reads()
     dump.release()
     rig.check()
 
@@ -192,7 +193,7 @@ def test_a_look_alike_that_fails_to_answer_is_not_taken_for_another_server(start
     rig.finish()
     assert len(losses) == 3
     rig.wait_until_served()
-    rig.check_values()
+    rig.check_reads()
 
 
 def test_a_node_that_will_not_list_its_keys_cannot_join(rig):

@@ -21,7 +21,7 @@ def test_a_node_leaves_a_pool_that_fails_over(start_rig, settings):
     assert run(rig.proxy, "reload", "--wait").endswith("node 'a' is safe to switch off\n")
     assert not old.keys()
     old.kill()
-    rig.check_values()
+    rig.check_reads()
     assert sum(len(rig.servers[name].keys()) for name in "bc") == (
         settings.get("copies", 1) * len(rig.data))
     assert re.findall(r"(?m)^  (\w) .* [45]\d\.\d% ", run(rig.proxy, "status")) == ["b", "c"]

@@ -110,9 +110,9 @@ def test_a_large_restore_to_a_paused_node_cannot_overwrite_a_later_write(start_r
     rig.begin()
     rig.read(["key:0"])
     new.pause()
-    rig.apply(timeout="300ms")
+    rig.reload(timeout="300ms")
     assert all(is_error(reply, containing="node 'b'") for reply in rig.read(list(rig.data)[:4]))
-    rig.apply(timeout="60s")
+    rig.reload(timeout="60s")
     new.resume()
     client = rig.client()
     for key in rig.data:

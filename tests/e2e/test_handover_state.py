@@ -163,7 +163,7 @@ def test_a_file_that_is_updated_by_turning_a_link_is_the_same_configuration(star
             proxy.config_path.rename(proxy.directory / f"version-{next(versions)}"))
 
     proxy.write_config = write_behind_a_link
-    rig.apply()
+    rig.reload()
     proxy.stop()
     rig.remove("a")
     rig.add("b")
@@ -228,7 +228,7 @@ def test_a_resize_is_refused_when_the_disk_is_full(rig):
     rig.add("d")
     assert "No space left on device" in rig.proxy.failed_reload()
     assert not rig.proxy.is_handing_over()
-    rig.check_values()
+    rig.check_reads()
 
 
 def test_no_key_moves_and_no_client_hangs_while_the_plan_cannot_be_saved(rig):

@@ -1,26 +1,22 @@
 """A pool with known contents, whose nodes a test breaks and mends."""
-import subprocess
-from typing import Any, Callable, Iterable, Optional
+from typing import Any, Callable, Optional
 
 from .memcached import Memcached
 from .proxy import Proxy
 from .relay import Relay
-from .resp import Client, Command, Error
+from .stocked import StockedPool
 from .twins import as_map
-from .waiting import wait_until
 
 Contents = dict[str, bytes]
 
 
-class Fleet:
-    """Every node is behind a relay. `data` is what the pool should hold."""
+class Fleet(StockedPool):
+    """Every node is behind a relay."""
 
     def __init__(self, proxy: Proxy, start_node: Callable[[], Relay]) -> None:
-        self.proxy, self.start_node = proxy, start_node
+        self.start_node = start_node
         self.relays: dict[str, Relay] = dict(proxy.nodes)  # those that left too
-        self.keys = [f"key:{i}" for i in range(90)]
-        self.data: Contents = {}
-        self.write(self.keys, "first")
+        super().__init__(proxy, 90)
 
     def server(self, name: str) -> Any:
         return self.relays[name].server
@@ -29,20 +25,7 @@ class Fleet:
         """Only in the configuration, until the next reload."""
         self.relays[name] = self.proxy.nodes[name] = self.start_node()
 
-    def reload(self, **settings: object) -> None:
-        self.proxy.pool.settings.update(settings)
-        self.proxy.reload()
-
     # Keys
-
-    def holders(self, keys: Iterable[str]) -> dict[str, list[str]]:
-        """Where each key belongs while all nodes are well."""
-        command = [self.proxy.binary, "locate", "-c", str(self.proxy.config_path),
-                   "-n", str(self.proxy.pool.settings.get("copies", 1))]
-        output = subprocess.run(command, input="".join(f"{key}\n" for key in keys), text=True,
-                                stdout=subprocess.PIPE, check=True).stdout
-        return {key: names.split(",")
-                for key, names in (line.split("\t") for line in output.splitlines())}
 
     def keys_on(self, *names: str) -> list[str]:
         """The keys whose list of nodes begins with these."""
@@ -50,24 +33,6 @@ class Fleet:
                 if found[:len(names)] == list(names)]
         assert keys, names
         return keys
-
-    def run(self, commands: Iterable[Command]) -> list[Any]:
-        with Client(self.proxy.address) as client:
-            return client.pipeline(commands)
-
-    def call(self, *command: Any) -> Any:
-        return self.run([command])[0]
-
-    def read(self, keys: Iterable[str]) -> list[Any]:
-        return self.run(("GET", key) for key in keys)
-
-    def write(self, keys: list[str], word: str) -> None:
-        assert self.run(("SET", key, word) for key in keys) == ["OK"] * len(keys)
-        self.data.update(dict.fromkeys(keys, word.encode()))
-
-    def delete(self, keys: list[str]) -> None:
-        assert isinstance(self.call("DEL", *keys), int)
-        self.data = {key: value for key, value in self.data.items() if key not in keys}
 
     def change_some(self, word: str = "second") -> None:
         """Overwrites a third of the keys, and deletes another third."""
@@ -82,9 +47,6 @@ class Fleet:
             return dict(zip(keys, server.call("MGET", *keys))) if keys else {}
         found = server.ask(*(f"mg {key} k v q" for key in keys))
         return {head.split()[2][1:].decode(): value for head, value in zip(found[::2], found[1::2])}
-
-    def check_reads(self) -> None:
-        assert self.read(self.keys) == [self.data.get(key) for key in self.keys]
 
     def check(self) -> None:
         """Once the pool is well, each node has its share, and nothing else."""
@@ -112,10 +74,6 @@ class Fleet:
 
     def exclusions(self, name: str) -> int:
         return self.proxy.log.count(f"node '{name}' is excluded")
-
-    def wait_until_served(self, keys: list[str]) -> None:
-        wait_until(lambda: not any(isinstance(reply, Error) for reply in self.read(keys)),
-                   "the keys to be served")
 
     # Faults
 

@@ -172,9 +172,13 @@ class Proxy(Process):
         assert not self.hang_up(), self.log
         return [line for line in self.log.splitlines() if "reload failed" in line][-1]
 
-    def locate(self, keys: Iterable[str | bytes], pool: Optional[str] = None) -> list[str]:
-        """Each key's owner under the file as last written. Keys here hold no line ends."""
-        command = [self.binary, "locate", "-c", str(self.config_path),
+    def locate(self, keys: Iterable[str | bytes], pool: Optional[str] = None,
+               count: object = 1) -> list[str]:
+        """Each key's first `count` nodes, joined by commas, under the file as last written.
+
+        Keys here hold no line ends.
+        """
+        command = [self.binary, "locate", "-c", str(self.config_path), "-n", str(count),
                    "--pool", pool or next(iter(self.pools))]
         output = subprocess.run(command, input=b"".join(as_bytes(key) + b"\n" for key in keys),
                                 stdout=subprocess.PIPE, check=True).stdout
