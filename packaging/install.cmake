@@ -17,7 +17,7 @@ install(FILES README.md DESTINATION ${CMAKE_INSTALL_DOCDIR})
 
 # systemd looks in lib/ on every architecture.
 install(FILES systemd/ringproxy.sysusers DESTINATION lib/sysusers.d RENAME ringproxy.conf)
-if(RINGPROXY_SYSTEMD AND SYSTEMD_FOUND)
+if(RINGPROXY_SYSTEMD AND LIBSYSTEMD_FOUND)
   set(SERVICE_TYPE notify)
   install(FILES systemd/ringproxy.socket DESTINATION lib/systemd/system)
 else()
