@@ -130,33 +130,41 @@ static void turn_away(const dialect *speaks, bool tls, int fd)
     close(fd);
 }
 
+/* Workers with equally few clients take turns. */
+static worker *emptiest_worker(const worker_group *self)
+{
+    size_t best = self->last_client_id % self->count;
+    for (size_t turn = 1; turn < self->count; turn++) {
+        size_t index = (self->last_client_id + turn) % self->count;
+        if (worker_group_client_count(self, index) < worker_group_client_count(self, best))
+            best = index;
+    }
+    return &self->workers[best];
+}
+
+static bool is_full(const worker_group *self)
+{
+    size_t total = 0;
+    for (size_t i = 0; i < self->count; i++)
+        total += worker_group_client_count(self, i);
+    return total >= self->status.max_clients;
+}
+
 void worker_group_admit(worker_group *self, const char *pool_name, server_kind protocol, bool tls,
                         int fd)
 {
     const dialect *speaks = protocol == BACKEND_MEMCACHED ? &MEMCACHED_DIALECT : &REDIS_DIALECT;
-    worker *emptiest = self->workers;
-    size_t fewest = SIZE_MAX;
-    size_t total = 0;
-    for (size_t turn = 0; turn < self->count; turn++) {
-        size_t index = (self->last_client_id + turn) % self->count;
-        size_t clients = worker_group_client_count(self, index);
-        total += clients;
-        if (clients < fewest) {
-            fewest = clients;
-            emptiest = &self->workers[index];
-        }
-    }
-    if (total >= self->status.max_clients) {
+    worker *sole = worker_group_sole_worker(self, config_find_pool(self->published, pool_name));
+    worker *host = sole ? sole : emptiest_worker(self);
+    if (is_full(self)) {
         turn_away(speaks, tls, fd);
         return;
     }
-    worker *sole = worker_group_sole_worker(self, config_find_pool(self->published, pool_name));
-    emptiest = sole ? sole : emptiest;
-    atomic_fetch_add_explicit(&emptiest->client_count, 1, memory_order_relaxed);
+    atomic_fetch_add_explicit(&host->client_count, 1, memory_order_relaxed);
     arrival *guest = NEW(arrival);
-    *guest = (arrival){
-        emptiest, memory_copy(bytes_of(pool_name)), speaks, tls, fd, ++self->last_client_id};
-    loop_post(&emptiest->loop, welcome, guest);
+    *guest =
+        (arrival){host, memory_copy(bytes_of(pool_name)), speaks, tls, fd, ++self->last_client_id};
+    loop_post(&host->loop, welcome, guest);
 }
 
 size_t worker_group_size(const worker_group *self)
@@ -184,7 +192,7 @@ worker *worker_group_sole_worker(const worker_group *self, const pool_config *se
     if (settings->copies == 1)
         return NULL;
     uint64_t hash = XXH3_64bits(settings->name, strlen(settings->name));
-    return &self->workers[self->count > 1 ? hash % self->count : 0];
+    return &self->workers[hash % self->count];
 }
 
 typedef struct delivery {
