@@ -9,7 +9,8 @@ enum {
     MOST_DIGITS = 20
 };
 
-bool memcached_key_is_plain(bytes key)
+/* Whether the key can stand in a command line as it is. */
+static bool is_plain_key(bytes key)
 {
     for (size_t i = 0; i < key.size; i++)
         if (key.data[i] == ' ' || key.data[i] == '\n' || key.data[i] == '\0')
@@ -19,7 +20,7 @@ bool memcached_key_is_plain(bytes key)
 
 bytes memcached_stored_key(bytes key, char room[MEMCACHED_DIGEST_KEY_SIZE])
 {
-    if ((key.size > 0 && key.size <= MEMCACHED_LONGEST_BINARY_KEY) || memcached_key_is_plain(key))
+    if ((key.size > 0 && key.size <= MEMCACHED_LONGEST_BINARY_KEY) || is_plain_key(key))
         return key;
     unsigned char digest[SHA256_DIGEST_LENGTH];
     SHA256((const unsigned char *)key.data, key.size, digest);
@@ -129,7 +130,7 @@ void item_begin_meta(item_command *self, item_access access, bytes verb, bytes k
                      bool encode)
 {
     begin(self, access, verb, key, value);
-    encode = encode || !memcached_key_is_plain(key);
+    encode = encode || !is_plain_key(key);
     if (encode)
         self->size += (size_t)EVP_EncodeBlock((unsigned char *)self->line + self->size,
                                               (const unsigned char *)key.data, (int)key.size);

@@ -21,9 +21,6 @@ enum {
 
 /* Keys */
 
-/* Whether the key can stand in a command line as it is. */
-bool memcached_key_is_plain(bytes key);
-
 /* The bytes that a key is stored under, and placed by: itself, if a meta command can carry it,
  * and otherwise a digest of it, written to `room`. */
 bytes memcached_stored_key(bytes key, char room[MEMCACHED_DIGEST_KEY_SIZE]);
