@@ -8,7 +8,8 @@
 #include <time.h>
 
 enum {
-    MESSAGE_SIZE = 1024
+    MESSAGE_SIZE = 1024,
+    THROTTLE_MS = 10000,
 };
 
 static _Atomic log_level threshold = LOG_LEVEL_INFO;
@@ -75,4 +76,12 @@ void log_write(log_level level, const char *format, ...)
         buffer_append(warning_copies, (bytes){message, strlen(message) + 1});
     if (written)
         write_line(level, bytes_of(message));
+}
+
+bool log_throttle_passes(log_throttle *self, uint64_t now)
+{
+    if (now < self->quiet_until)
+        return false;
+    self->quiet_until = now + THROTTLE_MS;
+    return true;
 }

@@ -22,6 +22,14 @@ void log_write(log_level level, const char *format, ...) PRINTF_LIKE(2);
 /* Until it is called with NULL, this thread's warnings also go to `copies`, each ended by NUL. */
 void log_copy_warnings(buffer *copies);
 
+/* For a line that anybody can bring about: lets one through in 10 s. Keep one for each thread. */
+typedef struct log_throttle {
+    uint64_t quiet_until;
+} log_throttle;
+
+/* `now` is in milliseconds. */
+bool log_throttle_passes(log_throttle *self, uint64_t now);
+
 #define log_debug(...) log_write(LOG_LEVEL_DEBUG, __VA_ARGS__)
 #define log_info(...) log_write(LOG_LEVEL_INFO, __VA_ARGS__)
 #define log_warning(...) log_write(LOG_LEVEL_WARNING, __VA_ARGS__)

@@ -15,7 +15,6 @@ enum {
     /* Dispatching stops at this much unsent output, and reading at this much unused input. */
     BACKLOG = 1 << 20,
     STRANGERS_BACKLOG = 64 << 10,
-    TLS_WARNING_INTERVAL_MS = 10000,
     LINGER_CHECK_MS = 10,
     LONGEST_LINGER_CHECK_MS = 1000,
     QUIET_MS = 5000,
@@ -214,10 +213,9 @@ static void on_written(stream *socket, bool after_wait)
 /* The client's own error seldom names the cause, but anybody can bring this about. */
 static void warn_of_tls_failure(const client *self)
 {
-    static _Thread_local uint64_t quiet_until;
-    if (loop_now(self->pool->loop) < quiet_until)
+    static _Thread_local log_throttle throttle;
+    if (!log_throttle_passes(&throttle, loop_now(self->pool->loop)))
         return;
-    quiet_until = loop_now(self->pool->loop) + TLS_WARNING_INTERVAL_MS;
     address local;
     address peer;
     stream_describe_ends(&self->stream, &local, &peer);

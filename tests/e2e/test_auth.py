@@ -1,4 +1,6 @@
 """The password that clients give the proxy, and the one that the proxy gives its nodes."""
+import re
+
 import pytest
 
 from harness import encode, is_error, wait_until
@@ -31,6 +33,23 @@ def test_only_the_whole_password_is_accepted(twin):
     wrong = ["", SECRET[:-1], SECRET + "x", SECRET + "\0", SECRET.upper()]
     twin.same(*(("AUTH", guess) for guess in wrong), ("AUTH", "other", SECRET), "AUTH",
               "AUTH a b c", "HELLO 3 AUTH default wrong", "GET k")
+
+
+@pytest.mark.parametrize("attempt, cause", [
+    (("AUTH", "guess"), "wrong password for user 'default'"),
+    (("HELLO", 3, "AUTH", "default", "guess"), "wrong password for user 'default'"),
+    (("AUTH", SECRET, "default"), "no such user"),
+    (("AUTH", "guess\nerror: %s%n", "guess"), "no such user"),
+], ids=["auth", "hello", "swapped", "forged_line"])
+def test_failed_logins_are_logged_sparingly_with_the_address_and_nothing_that_was_typed(
+        guarded, attempt, cause):
+    client = guarded.client()
+    assert client.call("AUTH", SECRET) == "OK"
+    number, peer = re.match(r"id=(\d+) addr=(\S+)", client.call("CLIENT", "INFO").decode()).groups()
+    assert all(is_error(reply, "WRONGPASS") for reply in client.pipeline([attempt] * 20))
+    assert re.findall(r"warning: (.* log in.*)", guarded.log) == [
+        f"pool main: client {number} ({peer}) failed to log in: {cause}"]
+    assert "guess" not in guarded.log and SECRET not in guarded.log
 
 
 @pytest.mark.parametrize("auth", [("AUTH", SECRET), ("AUTH", "default", SECRET)])

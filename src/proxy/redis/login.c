@@ -1,7 +1,11 @@
 #include "proxy/redis/login.h"
 
+#include "base/log.h"
 #include "base/secret.h"
 #include "proxy/redis/routes.h"
+
+#include <inttypes.h>
+#include <stdio.h>
 
 /* Redis does not call these read-only, but they change nothing beyond their own connection. What
  * is on neither list is refused, so that a command we know little of cannot write. */
@@ -52,11 +56,38 @@ static const user_config *find_match(const pool_config *settings, bytes name, by
     return match;
 }
 
+/* A name that is no user's is left out: it may be a password, given in the wrong place. */
+static void warn_of_failure(const call *self, bytes name)
+{
+    static _Thread_local log_throttle throttle;
+    static _Thread_local uint64_t unlogged;
+    if (!log_throttle_passes(&throttle, loop_now(self->pool->loop))) {
+        unlogged++;
+        return;
+    }
+    const user_config *user = config_find_user(self->pool->config, name);
+    error cause;
+    if (user)
+        error_set(&cause, "wrong password for user '%s'", user->name);
+    else
+        error_set(&cause, "no such user");
+    char others[64] = "";
+    if (unlogged > 0)
+        snprintf(others, sizeof others, "; %" PRIu64 " earlier failures were not logged", unlogged);
+    unlogged = 0;
+    address local;
+    address peer;
+    stream_describe_ends(&self->client->stream, &local, &peer);
+    log_warning("pool %s: client %" PRIu64 " (%s) failed to log in: %s%s", self->pool->config->name,
+                self->client->id, peer.text, cause.message, others);
+}
+
 bool login_attempt(call *self, bytes name, bytes password)
 {
     const pool_config *settings = self->pool->config;
     const user_config *user = settings->needs_login ? find_match(settings, name, password) : NULL;
     if (settings->needs_login ? !user : !login_name_exists(settings, name)) {
+        warn_of_failure(self, name);
         call_fail(self, "WRONGPASS invalid username-password pair or user is disabled.");
         return false;
     }
