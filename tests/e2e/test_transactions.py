@@ -234,3 +234,19 @@ def test_a_node_without_exec_leaves_no_shared_connection_in_a_transaction(start_
     proxy = start_proxy({"a": start_redis("--rename-command", "EXEC", "")})
     assert is_error(run(proxy.client(), "MULTI", "SET k 1", "EXEC")[-1], "EXECABORT")
     assert proxy.client().call("GET", "k") is None
+
+
+def test_no_queued_command_leaves_a_reply_behind_when_exec_runs_nothing(start_proxy, lone_redis):
+    proxy = start_proxy(allow="keys flushdb flushall swapdb config debug")
+    commands = [["ring", name] for name in ["help", "hotkeys", "nodes", "slowlog"]]
+    for listed in lone_redis.call("COMMAND"):
+        for name, arity, *_ in listed[9] or [listed]:
+            words = name.decode().split("|")
+            commands.append(words + ["1"] * (abs(arity) - len(words)))
+    apart = [("GET", key) for key in proxy.key_on_each_node().values()]
+    client = proxy.client()
+    for command in commands:
+        if command[0] not in ["exec", "discard", "quit", "reset"]:
+            *_, outcome, echo = client.pipeline([("MULTI",), command, *apart, ("EXEC",),
+                                                 ("ECHO", "next")])
+            assert is_error(outcome) and echo == b"next", command

@@ -102,8 +102,8 @@ const route ROUTES[] = {
     {"client|kill", clients_kill, LOCAL, .in_multi = MULTI_REFUSED},
     {"ring|locate", ring_locate, .summary = LOCAL},
     {"ring|nodes", ring_nodes, .summary = LOCAL},
-    {"ring|hotkeys", ring_hot_keys, .summary = LOCAL},
-    {"ring|slowlog", ring_slow_log, .summary = LOCAL},
+    {"ring|hotkeys", ring_hot_keys, LOCAL, .in_multi = MULTI_REFUSED},
+    {"ring|slowlog", ring_slow_log, LOCAL, .in_multi = MULTI_REFUSED},
     {"ring|help", ring_help, .summary = LOCAL},
 
     {"cluster|* asking readonly readwrite", NULL, "ERR This instance has cluster support disabled",

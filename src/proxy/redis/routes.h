@@ -10,6 +10,8 @@ typedef enum multi_rule {
     MULTI_SPLITS,    /* queued wherever its keys lie */
     MULTI_STATEFUL,  /* queued; it changes the session, which an abort must undo */
     MULTI_IMMEDIATE, /* run, not queued */
+    /* Among others, whatever is answered later and not by a node: if EXEC then ran nothing, that
+     * reply could not be withdrawn. */
     MULTI_REFUSED,
 } multi_rule;
 
