@@ -7,7 +7,6 @@
 #include "proxy/redis/routes.h"
 #include "proxy/redis/shortcut.h"
 #include "proxy/redis/transaction.h"
-#include "proxy/redis/watch.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -45,10 +44,7 @@ static void describe_unknown(const call *self, error *why)
 static void reject(call *self, const error *why)
 {
     if (self->command && strcmp(self->command->name, "exec") == 0) {
-        transaction_discard(self->session);
-        watch_end(self->session);
-        const char *cause = why->message + (strncmp(why->message, "ERR ", 4) == 0 ? 4 : 0);
-        call_fail(self, "EXECABORT Transaction discarded because of: %s", cause);
+        transaction_abort(self, why->message);
         return;
     }
     transaction_doom(self->session);

@@ -6,7 +6,6 @@
 #include "proxy/redis/keyed.h"
 #include "proxy/redis/state.h"
 #include "proxy/redis/transaction.h"
-#include "proxy/redis/watch.h"
 
 /* What a command, or all those of a transaction, will touch. */
 typedef struct needs {
@@ -143,13 +142,10 @@ static void prefetch(const call *self)
 
 static bool refuse(call *self, const char *code, const char *cause)
 {
-    if (is_named(self, "exec")) {
-        transaction_discard(self->session);
-        watch_end(self->session);
-        code = "EXECABORT Transaction discarded because of: ";
-        cause += strncmp(cause, "ERR ", 4) == 0 ? 4 : 0;
-    }
-    call_fail(self, "%s%s", code, cause);
+    if (is_named(self, "exec"))
+        transaction_abort(self, cause);
+    else
+        call_fail(self, "%s%s", code, cause);
     return false;
 }
 

@@ -86,6 +86,14 @@ void transaction_cancel(call *self)
     watch_cancel(self);
 }
 
+void transaction_abort(call *exec, const char *cause)
+{
+    call_fail(exec, "EXECABORT Transaction discarded because of: %s",
+              cause + (strncmp(cause, "ERR ", 4) == 0 ? 4 : 0));
+    transaction_discard(exec->session);
+    watch_end(exec->session);
+}
+
 void transaction_each(session *owner, void (*visit)(call *queued, void *context), void *context)
 {
     resp_request parsed = {0};

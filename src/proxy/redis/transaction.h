@@ -16,6 +16,9 @@ void transaction_discard(session *owner);
 /* Dooms the session's transaction, and has EXEC name the cause. */
 void transaction_refuse(session *owner, bytes cause);
 
+/* Answers an EXEC that may not run, and ends the transaction and the watch. */
+void transaction_abort(call *exec, const char *cause);
+
 /* The memory that the queued commands take. */
 size_t transaction_size(const session *owner);
 
