@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import is_error, wait_until
+from harness import encode, is_error, wait_until
 from harness.scenes import key_that_moves_to, wait_for_blocked
 from harness.twins import Twin, each_protocol, run
 
@@ -167,6 +167,21 @@ def test_a_wait_whose_keys_a_reload_parts_gets_crossslot(start_proxy, start_redi
     wait_for_blocked(1, proxy.nodes["a"])
     proxy.reload()
     assert is_error(client.read(), "CROSSSLOT")
+
+
+def test_a_wait_that_is_over_when_it_moves_gets_a_timeout_that_no_redis_rounds_to_zero(
+        start_proxy, start_redis, start_relay):
+    old, new, sent = start_relay(start_redis()), start_relay(start_redis()), []
+    old.rewrite = lambda piece: piece.replace(b"0.001", b"0.000")  # so it is still waiting
+    new.meddle = lambda piece: sent.append(piece) is None
+    proxy = start_proxy({"a": old})
+    client = proxy.client()
+    client.send("BLPOP", "k", "0.001")
+    wait_for_blocked(1, old.server)
+    proxy.pool.nodes = {"b": new}
+    proxy.reload()
+    assert client.read() is None
+    assert encode("BLPOP", "k", "0.002") in b"".join(sent)
 
 
 def test_xread_from_now_misses_nothing_added_while_it_moves(proxy, client, start_redis):

@@ -86,7 +86,8 @@ static void wait_elsewhere(blocking *self)
     char left[32];
     if (self->deadline) {
         uint64_t now = loop_now(self->owner->client.pool->loop);
-        uint64_t milliseconds = self->deadline > now ? self->deadline - now : 1;
+        /* Older Redis rounds 0.001 s down to 0, which is for ever. */
+        uint64_t milliseconds = self->deadline > now + 2 ? self->deadline - now : 2;
         if (self->in_seconds)
             snprintf(left, sizeof left, "%.3f", (double)milliseconds / 1000);
         else
