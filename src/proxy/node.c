@@ -32,6 +32,7 @@ void node_free_if_finished(node *self)
 {
     if (!self->retired || self->holds > 0 || !list_is_empty(&self->links))
         return;
+    task_cancel(&self->review);
     list_remove(&self->in_pool);
     pool_review(self->pool);
     free(self->shared);
@@ -46,10 +47,17 @@ node *node_retain(node *self)
     return self;
 }
 
+static void review(task *work)
+{
+    node_free_if_finished(CONTAINER_OF(work, node, review));
+}
+
 void node_release(node *self)
 {
-    self->holds--;
-    node_free_if_finished(self);
+    if (--self->holds > 0 || !self->retired)
+        return;
+    self->review.run = review;
+    loop_defer(self->pool->loop, &self->review);
 }
 
 void node_retire(node *self)
@@ -64,6 +72,12 @@ void node_abort(node *self, const char *reason)
 {
     LIST_EACH (at, &self->links)
         link_close(CONTAINER_OF(at, node_link, in_node), reason);
+}
+
+void node_abandon(node *self, const char *reason)
+{
+    node_bar(self, reason);
+    node_abort(self, reason);
 }
 
 node_link *node_open_shared_link(node *self, link_mode mode)

@@ -30,6 +30,7 @@ struct node {
     bool must_be_primary; /* links ask it, since a sentinel may be behind */
 
     size_t holds;
+    task review; /* of whether it is finished */
     struct tally *tally;
     member *member;
     const char *name;
@@ -55,7 +56,8 @@ node *node_create(pool *owner, member *subject, const address *written, const re
 /* Lets the links finish what they owe. No new command may be sent. */
 void node_retire(node *self);
 
-/* Keeps a node in memory, and usable, past its retirement. */
+/* Keeps a node in memory, and usable, past its retirement. The memory goes later in the turn, so
+ * that whoever walks the pool's nodes may fail the commands that hold them. */
 node *node_retain(node *self);
 void node_release(node *self);
 
@@ -67,6 +69,9 @@ static inline node *node_real(node *self)
 
 /* Closes the links now. */
 void node_abort(node *self, const char *reason);
+
+/* The same, and bars the node: a failed command may be tried again, or have others behind it. */
+void node_abandon(node *self, const char *reason);
 
 static inline size_t node_mode_index(link_mode mode)
 {

@@ -297,7 +297,7 @@ static void on_deadline(uv_timer_t *timer)
     LIST_EACH (at, &self->clients)
         client_close(CONTAINER_OF(at, client, in_pool), "drain_timeout has passed");
     LIST_EACH (at, &self->every_node)
-        node_abort(CONTAINER_OF(at, node, in_pool), "did not answer within drain_timeout");
+        node_abandon(CONTAINER_OF(at, node, in_pool), "did not answer within drain_timeout");
     if (self->worker)
         ticket_send(ticket_create(TICKET_FAREWELL, self->port, 0, NULL));
 }

@@ -1,4 +1,5 @@
 """SIGTERM stops accepting, delivers what is owed within drain_timeout, and exits with 0."""
+import contextlib
 import signal
 
 import pytest
@@ -120,3 +121,64 @@ def test_sighup_during_the_drain_opens_nothing(draining):
     assert client.read_to_end() == b"+owed\r\n"
     proxy.expect_clean_exit()
     assert "reload applied" not in proxy.log
+
+
+@contextlib.contextmanager
+def paused(*servers):
+    with contextlib.ExitStack() as stack:
+        for each in servers:
+            each.pause()
+            stack.callback(each.resume)
+        yield
+
+
+def stop_while_owing(proxy, *pipelines):
+    for commands in pipelines:
+        proxy.client().send_all(commands)
+        proxy.settle()
+    proxy.signal(signal.SIGTERM)
+    proxy.expect_clean_exit()
+
+
+def test_a_cluster_command_that_waits_its_turn_is_given_up_too(start_cluster_proxy, cluster):
+    proxy = start_cluster_proxy(cluster, drain_timeout="100ms")
+    with paused(cluster.owner_of("k")):
+        stop_while_owing(proxy, [("INCR", "k")] * 3)
+
+
+def test_a_read_does_not_go_on_to_the_primary_after_drain_timeout(start_cluster_proxy, cluster):
+    proxy = start_cluster_proxy(cluster, drain_timeout="100ms", replica_reads="on")
+    primary, replica = cluster.replicated_pair()
+    key = cluster.key_on(primary)
+    with paused(primary, replica):
+        stop_while_owing(proxy, [("GET", key)])
+
+
+@pytest.mark.usefixtures("io_uring")
+@pytest.mark.parametrize("copies", [1, 2])
+def test_no_key_is_asked_of_a_silent_node_after_drain_timeout(start_fleet, copies):
+    fleet = start_fleet(2, handover="on", copies=copies, probe_interval="1h", drain_timeout="100ms")
+    fleet.add("c")
+    fleet.reload(handover_rate=1)
+    first, *moving = [key for key, names in fleet.holders(fleet.keys).items() if "c" in names]
+    assert fleet.read([first]) == [b"first"]
+    with paused(fleet.server("a"), fleet.server("b")):
+        stop_while_owing(fleet.proxy, *([("GET", key)] for key in moving[:5] * 2), [("DBSIZE",)])
+
+
+@pytest.mark.parametrize("silent", ["a", "b"])
+@pytest.mark.parametrize("commands", [[("INCR", "k")], [("INCR", "k"), ("GET", "k")] * 2],
+                         ids=["one", "several"])
+def test_commands_of_a_client_that_has_left_are_given_up_with_a_silent_copy(start_proxy, silent,
+                                                                            commands):
+    proxy = start_proxy(2, copies=2, drain_timeout="1s")
+    client = proxy.client()
+    assert client.call("SET", "k", 0) == "OK"
+    proxy.nodes[silent].pause()
+    client.send_all(commands)
+    other = proxy.nodes["b" if silent == "a" else "a"]
+    wait_until(lambda: other.call("GET", "k") == b"1", "the write to reach the other copy")
+    client.reset()
+    proxy.wait_for_clients(0)
+    proxy.signal(signal.SIGTERM)
+    proxy.expect_clean_exit()

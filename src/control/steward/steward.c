@@ -243,6 +243,16 @@ void steward_describe(steward *self, topology_pool *entry)
 
 /* Events */
 
+/* Moves that wait for a silent node fail, as do all later ones, and their tickets are answered. */
+static void abandon_nodes(steward *self)
+{
+    static const char reason[] = "did not answer within drain_timeout";
+    WARDEN_EACH (each, self)
+        node_abandon(each->node, reason);
+    LIST_EACH (at, &self->dismissed)
+        node_abandon(CONTAINER_OF(at, warden, dismissed)->node, reason);
+}
+
 static void on_ticket(void *context, ticket *message)
 {
     steward *self = context;
@@ -259,9 +269,8 @@ static void on_ticket(void *context, ticket *message)
         self->workers_past_barrier += message->epoch == self->history.epoch;
         break;
     case TICKET_FAREWELL:
-        /* Moves that wait for a silent node fail, and their tickets are answered. */
-        WARDEN_EACH (each, self)
-            node_abort(each->node, "did not answer within drain_timeout");
+        if (self->frozen)
+            abandon_nodes(self);
         break;
     case TICKET_REDIRECTED:
         self->host->doubt_nodes(self->host->context, self->settings->name);
