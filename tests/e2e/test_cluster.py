@@ -6,7 +6,7 @@ import random
 import pytest
 import redis
 
-from harness import is_error, wait_until
+from harness import Pool, is_error, wait_until
 from harness.scenes import wait_for_blocked
 
 GET_SCRIPT = "return redis.call('GET', KEYS[1])"
@@ -163,6 +163,46 @@ def test_a_command_on_several_keys_does_not_overtake_a_retry_on_one(client, clus
     finally:
         owner.cluster("ADDSLOTS", slot)
     assert [client.read() for _ in range(3)] == [1, "OK", 2]
+
+
+@pytest.mark.parametrize(("later", "last_reply"), [
+    ([("MULTI",), ("RPUSH", "k", "y"), ("EXEC",)], [2]),
+    ([("RPUSH", "k", "y" * 100_000)], 2),
+    ([("HELLO", 3), ("LRANGE", "k", 0, -1)], [b"x"]),
+    ([("BLPOP", "k", 0.01)], [b"k", b"x"]),
+], ids=["transaction", "large", "other_protocol", "blocking"])
+def test_nor_does_one_that_goes_another_way(client, cluster, later, last_reply):
+    owner, slot = cluster.owner_of("k"), cluster.slot_of("k")
+    owner.cluster("DELSLOTS", slot)
+    try:
+        client.send_all([("RPUSH", "k", "x"), *later])
+        wait_for_errors(cluster, "CLUSTERDOWN", 3)
+    finally:
+        owner.cluster("ADDSLOTS", slot)
+    assert client.read() == 1
+    assert [client.read() for _ in later][-1] == last_reply
+
+
+@pytest.mark.parametrize("client_stays", [True, False])
+def test_redirections_may_come_after_the_pool_has_been_removed(proxy, client, cluster, start_redis,
+                                                               client_stays):
+    old_owner = cluster.owner_of("t")
+    cluster.move_slot("t").call("SET", "{t}large", "x" * 300_000)
+    old_owner.pause()
+    try:
+        client.send_all([("GET", "{t}large"), ("INCR", "{t}a"), ("INCR", "{t}b"), ("INCR", "{t}a")])
+        proxy.settle()
+        if not client_stays:
+            client.reset()
+            proxy.wait_for_clients(0)
+        proxy.pools = {"other": Pool({"a": start_redis()})}
+        proxy.reload()
+    finally:
+        old_owner.resume()
+    wait_for_errors(cluster, "MOVED", 3)
+    if client_stays:
+        assert [client.read() for _ in range(4)] == [b"x" * 300_000, 1, 1, 2]
+    proxy.stop()
 
 
 def test_undisturbed_commands_on_different_keys_of_a_slot_keep_their_order(client):

@@ -2,6 +2,7 @@
 import contextlib
 import functools
 import random
+import signal
 import socket
 import ssl
 import subprocess
@@ -282,3 +283,22 @@ def test_check_names_the_file_that_is_wrong(make_proxy, authority, tmp_path, set
     assert done.returncode == 1 and f":{line}: {setting}: " in done.stderr
     assert str(path) in done.stderr and cause in done.stderr
     assert proxy.locate(["k"]) == ["a"], "placement needs no certificate"
+
+
+def test_replies_that_a_busy_pool_holds_back_are_delivered_before_it_stops(start):
+    proxy = start(2, drain_timeout="10m")
+    key, crowd = proxy.key_on_each_node(), [proxy.client() for _ in range(40)]
+    proxy.nodes["a"].pause()
+    proxy.nodes["b"].pause()
+    for each in crowd:
+        each.send_all([("STRLEN", key["b"])] + [("GET", key["a"])] * 7)
+    proxy.settle()
+    proxy.signal(signal.SIGTERM)
+    wait_until(lambda: not proxy.address.accepts(), "the listener to close")
+    proxy.nodes["b"].resume()
+    assert [each.read() for each in crowd] == [0] * 40
+    proxy.nodes["a"].resume()
+    for each in crowd:
+        assert each.read_to_end() == b"$-1\r\n" * 7
+        each.close()
+    proxy.expect_clean_exit()
