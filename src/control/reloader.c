@@ -5,6 +5,7 @@
 #include "control/listeners.h"
 #include "control/movement.h"
 #include "control/service.h"
+#include "control/steward/sharing.h"
 #include "control/steward/state_dir.h"
 #include "control/steward/stewards.h"
 
@@ -195,8 +196,11 @@ static void poll_admission(task *work)
 static void admit(reloader *self)
 {
     self->phase = PHASE_ADMITTING;
-    if (listener_set_prepare(&self->listeners, self->next, finder_names(self->finder),
-                             &self->failure) &&
+    resolver *names = finder_names(self->finder);
+    /* Two names that have come to collide must not hold up the news of a failover. */
+    bool is_news = self->next_written == self->written;
+    if (listener_set_prepare(&self->listeners, self->next, names, &self->failure) &&
+        (is_news || sharing_check_pools(names, self->next, &self->failure)) &&
         stewards_prepare(&self->stewards, self->next, &self->failure))
         poll_admission(&self->news);
     else

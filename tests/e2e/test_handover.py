@@ -197,9 +197,21 @@ def test_handover_rate_limits_the_sweep_and_not_the_clients(start_rig):
     assert len(new.keys()) == 600
 
 
-def test_two_pools_may_not_share_a_node_and_database(rig):
-    rig.proxy.pools["other"] = Pool({"x": rig.servers["a"]})
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_two_pools_may_not_share_a_node_and_database(rig, host):
+    rig.proxy.pools["other"] = Pool({"x": f"{host}:{rig.servers['a'].address.port}"})
     assert "cannot be shared" in rig.proxy.failed_reload()
+
+
+def test_nor_may_they_start_so_under_two_names(make_proxy):
+    proxy = make_proxy(1)
+    proxy.pools["other"] = Pool({"x": f"localhost:{proxy.nodes['a'].address.port}"},
+                                {"on_failure": "eject"})
+    with pytest.raises(ChildProcessError, match="cannot be shared"):
+        proxy.start()
+    proxy.pools["other"].settings["backend_db"] = 1
+    proxy.pool.settings["backend_db"] = 2
+    proxy.start()
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])

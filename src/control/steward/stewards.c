@@ -1,5 +1,6 @@
 #include "control/steward/stewards.h"
 
+#include "control/steward/sharing.h"
 #include "control/steward/state_file.h"
 
 static void destroy_steward(void *value)
@@ -20,51 +21,6 @@ static bool would_move_keys(const steward *running, const pool_config *next)
                placement_fingerprint(next->placement);
 }
 
-static bool share_an_endpoint(const resolution *a, const resolution *b)
-{
-    for (size_t i = 0; i < a->count; i++)
-        for (size_t j = 0; j < b->count; j++)
-            if (endpoint_equal(&a->endpoints[i], &b->endpoints[j]))
-                return true;
-    return false;
-}
-
-static const node_config *find_server(resolver *names, const pool_config *within,
-                                      const node *sought)
-{
-    for (const node_config *each = within->nodes; each < within->nodes + within->node_count;
-         each++) {
-        resolution where;
-        resolver_get(names, &each->address, &where);
-        if (share_an_endpoint(&where, &sought->where))
-            return each;
-    }
-    return config_find_node_at(within, &sought->address);
-}
-
-/* The sweep of a node that leaves cannot tell another pool's keys from its own. */
-static bool check_leaving_nodes(const steward *running, const config *next,
-                                const pool_config *settings, error *err)
-{
-    if (!steward_would_hand_over(running, settings))
-        return true;
-    WARDEN_EACH (each, running) {
-        if (config_find_node(settings, each->member->name))
-            continue;
-        for (const pool_config *other = next->pools; other < next->pools + next->pool_count;
-             other++) {
-            const node_config *taken = find_server(running->host->names, other, each->node);
-            if (taken && other != settings && config_databases_overlap(settings, other))
-                return error_set(err,
-                                 "%s:%d: %s is also node '%s' of pool '%s', which has yet to hand "
-                                 "its keys over; let it leave that pool first",
-                                 next->path, taken->line, taken->address.text, each->member->name,
-                                 settings->name);
-        }
-    }
-    return true;
-}
-
 bool stewards_prepare(stewards *self, const config *next, error *err)
 {
     for (const pool_config *each = next->pools; each < next->pools + next->pool_count; each++) {
@@ -72,7 +28,7 @@ bool stewards_prepare(stewards *self, const config *next, error *err)
         if (!entry->value)
             entry->value = steward_create(&self->host, next, each);
         if (!state_file_open(entry->value, each, err) ||
-            !check_leaving_nodes(entry->value, next, each, err) ||
+            !sharing_check_leaving_nodes(entry->value, next, each, err) ||
             (would_move_keys(entry->value, each) && !state_file_check_room(entry->value, err)))
             return false;
     }
