@@ -113,6 +113,12 @@ def test_the_log_says_how_a_node_came_to_miss_a_write(start_fleet):
     assert "because it has missed a write: node 'a' closed the connection" in fleet.proxy.log
 
 
+def test_and_how_one_was_found_down(start_fleet):
+    fleet = start_fleet(copies=2)
+    fleet.take_away("a")
+    assert "is excluded, because it is down: node 'a' closed the connection" in fleet.proxy.log
+
+
 @pytest.mark.parametrize("settings", [{"copies": 2}, {"on_failure": "eject"}], ids=str)
 def test_scan_lists_no_key_that_a_returning_node_has_yet_to_lose(start_fleet, settings):
     fleet = start_fleet(**settings)

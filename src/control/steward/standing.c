@@ -150,6 +150,13 @@ static void exclude(steward *self, warden *subject, const char *reason)
     stop_repairing(subject);
 }
 
+static void exclude_as_down(steward *self, warden *subject)
+{
+    error reason;
+    error_set(&reason, "it is down: %s", subject->trouble.message);
+    exclude(self, subject, reason.message);
+}
+
 /* Returns whether a new epoch is due. */
 static bool note_restart(steward *self, warden *subject)
 {
@@ -319,7 +326,7 @@ static bool review_serving(steward *self, warden *subject)
     if (subject->standing.outdated)
         exclude(self, subject, subject->standing.lapse.message);
     else if (config_fails_over(self->settings) && is_down_alone(self, subject))
-        exclude(self, subject, "it is down");
+        exclude_as_down(self, subject);
     return subject->standing.excluded;
 }
 
