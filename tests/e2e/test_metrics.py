@@ -125,3 +125,21 @@ def test_the_manuals_alerts_fire_on_real_scrapes(start_with_admin, tmp_path):
     promtool("check", "rules", tmp_path / "rules.yml")
     promtool("test", "rules", tmp_path / "test.yml")
     assert set(re.findall(r"ringproxy_\w+", RULES)) <= {each.name for each in Scrape(first).samples}
+
+
+def test_unproven_copies_show_in_the_metrics_and_the_status(start_with_admin, start_redis):
+    nodes = {"a": start_redis(), "b": start_redis()}
+    nodes["a"].call("SET", "k", "from before")
+    proxy = start_with_admin(nodes, copies=2)
+
+    def shown():
+        text = subprocess.run([proxy.binary, "status", "-c", proxy.config_path], text=True,
+                              stdout=subprocess.PIPE, check=True).stdout
+        return Scrape(proxy)("copies_unproven"), "may have no second copy" in text
+
+    assert shown() == (1, True)
+    for copies in 1, 2:
+        proxy.pool.settings["copies"] = copies
+        proxy.reload()
+        proxy.wait_for_handover()
+    assert shown() == (0, False)
