@@ -1,9 +1,7 @@
 #include "control/steward/standing.h"
 
 #include "control/moving/handover.h"
-#include "control/steward/scrub.h"
-
-#include <inttypes.h>
+#include "control/steward/readmission.h"
 
 static uint64_t now_of(const steward *self)
 {
@@ -127,14 +125,6 @@ static bool review_leaving(steward *self, warden *subject)
 
 /* Excluding */
 
-static void stop_repairing(warden *subject)
-{
-    scrub_destroy(subject->standing.scrub);
-    subject->standing.scrub = NULL;
-    subject->standing.wiped = false;
-    subject->standing.returned_at = 0;
-}
-
 static void exclude(steward *self, warden *subject, const char *reason)
 {
     log_warning("pool %s: node '%s' is excluded, because %s", self->settings->name,
@@ -147,7 +137,7 @@ static void exclude(steward *self, warden *subject, const char *reason)
     subject->standing.exclusion_unsaved = true;
     subject->standing.outdated = subject->standing.readmitted = false;
     table_deinit(&subject->to_purge, NULL);
-    stop_repairing(subject);
+    readmission_cancel(subject);
 }
 
 static void exclude_as_down(steward *self, warden *subject)
@@ -169,7 +159,7 @@ static bool note_restart(steward *self, warden *subject)
         return false;
     subject->standing.restarted = true;
     if (subject->standing.excluded) {
-        stop_repairing(subject);
+        readmission_cancel(subject);
         steward_announce(self);
         return false;
     }
@@ -181,145 +171,7 @@ static bool note_restart(steward *self, warden *subject)
     return true;
 }
 
-/* Readmitting */
-
-/* Whether the pool went on without the node while it restarted. If all went down together, what
- * they come back with is all there is. */
-static bool was_outlived(const steward *self, const warden *subject)
-{
-    WARDEN_EACH (each, self)
-        if (each != subject && !each->down && each->steady_since <= subject->seen_before_restart)
-            return true;
-    return subject->standing.outlived;
-}
-
-/* By the time that it returns, those that could tell may have failed in their turn. */
-static void note_if_outlived(const steward *self, warden *subject)
-{
-    if (!subject->down || subject->standing.restarted)
-        return;
-    WARDEN_EACH (each, self)
-        if (each->steady_since <= subject->answered_at && each->answered_at > subject->down_at &&
-            each != subject)
-            subject->standing.outlived = true;
-}
-
-static bool names_a_better_copy(const view *within, const warden *subject, bytes key)
-{
-    span nodes;
-    view_span(within, key, &nodes);
-    for (size_t i = 0; i < nodes.holder_count; i++) {
-        const warden *other = within->members[nodes.holders[i]]->warden;
-        if (other && !other->standing.excluded && !other->unfit && !other->restart_seen &&
-            other->standing.mended_at <= subject->standing.excluded_at)
-            return true;
-    }
-    return false;
-}
-
-/* With copies, a key is not discarded unless a node that is up to date can give it back. One that
- * holds it by the current view alone may still be waiting for it. */
-static bool has_no_better_copy(void *context, warden *subject, bytes key)
-{
-    const steward *self = context;
-    for (size_t i = 0; i < self->history.count; i++)
-        if (!names_a_better_copy(self->history.views[i], subject, key))
-            return true;
-    return self->copies_unproven;
-}
-
-/* Whether a node that serves has failed its last check, and has yet to be found down or well. */
-static bool is_anyone_faltering(const steward *self)
-{
-    WARDEN_EACH (each, self)
-        if (each->unfit && !each->down && !each->standing.excluded)
-            return true;
-    return false;
-}
-
-/* Returns whether the node has no key left that may be out of date, but for those on record. */
-static bool wipe_if_need_be(steward *self, warden *subject)
-{
-    standing *notes = &subject->standing;
-    bool has_copies = self->settings->copies > 1 || self->copies_unproven;
-    bool rolled_back = notes->restarted && (has_copies || was_outlived(self, subject));
-    if (!notes->scrub &&
-        (notes->wiped || (!rolled_back && member_copy_record(subject->member, NULL))))
-        return true;
-    /* Keys would be kept for want of that node's copies, and deleted ones would come back. */
-    if (self->settings->copies > 1 && is_anyone_faltering(self)) {
-        scrub_destroy(notes->scrub);
-        notes->scrub = NULL;
-        return false;
-    }
-    if (!notes->scrub)
-        notes->scrub = scrub_wipe(subject, has_copies ? has_no_better_copy : NULL, self);
-    scrub_outcome outcome = scrub_poll(notes->scrub);
-    if (!outcome.ended)
-        return false;
-    if (outcome.failure) {
-        log_warning("pool %s: %s", self->settings->name, outcome.failure);
-        warden_note_flap(subject);
-    } else if (outcome.found > 0) {
-        log_info("pool %s: %" PRIu64 " keys that may be out of date were deleted from node '%s'",
-                 self->settings->name, outcome.found, subject->member->name);
-    }
-    notes->wiped = !outcome.failure;
-    /* Of two copies that differ, one that was kept for want of a better is believed last. */
-    if (notes->wiped && has_copies) {
-        notes->restarted = outcome.kept > 0;
-        if (outcome.kept == 0)
-            member_lose_record(subject->member);
-    }
-    scrub_destroy(notes->scrub);
-    notes->scrub = NULL;
-    return notes->wiped;
-}
-
-/* What is known of the others must be newer than the node's return: they may have restarted too. */
-static bool others_are_known(steward *self, warden *subject)
-{
-    if (!subject->standing.returned_at)
-        subject->standing.returned_at = moment_now();
-    bool known = true;
-    WARDEN_EACH (each, self) {
-        bool stays_down =
-            each->down && (each->standing.leaving || !config_fails_over(self->settings));
-        if (each->standing.excluded || stays_down ||
-            each->answered_at > subject->standing.returned_at)
-            continue;
-        known = false;
-        if (each->check_began < subject->standing.returned_at && !each->checking)
-            warden_check_soon(each);
-    }
-    return known;
-}
-
-static bool is_anyone_missing(const steward *self)
-{
-    WARDEN_EACH (each, self)
-        if (each->standing.excluded || each->down)
-            return true;
-    return false;
-}
-
-static bool review_excluded(steward *self, warden *subject)
-{
-    if (subject->down || subject->unfit) {
-        note_if_outlived(self, subject);
-        stop_repairing(subject);
-        return false;
-    }
-    if (self->phase == HANDOVER_BARRIER || !subject->ready || now_of(self) < subject->held_until ||
-        !others_are_known(self, subject) || !wipe_if_need_be(self, subject))
-        return false;
-    log_info("pool %s: node '%s' is readmitted", self->settings->name, subject->member->name);
-    subject->standing.excluded = false;
-    subject->standing.readmitted = true;
-    if (is_anyone_missing(self))
-        subject->standing.mended_at = ++self->clock;
-    return true;
-}
+/* Reviewing */
 
 static bool review_serving(steward *self, warden *subject)
 {
@@ -344,7 +196,7 @@ void standing_review(steward *self)
     /* One at a time, and none with an exclusion, each of which needs its barrier first. */
     WARDEN_EACH (each, self)
         if (!changed && each->standing.excluded)
-            changed = review_excluded(self, each);
+            changed = readmission_review(self, each);
     if (changed)
         steward_advance(self, true);
 }
@@ -398,15 +250,14 @@ bool standing_settle_records(steward *self)
 
 void standing_note_completion(steward *self)
 {
-    if (history_fewest_copies(&self->history) == 1 && !is_anyone_missing(self))
+    if (history_fewest_copies(&self->history) == 1 && !readmission_is_awaited(self))
         self->copies_unproven = false;
     WARDEN_EACH (each, self) {
         if (each->standing.excluded)
             continue;
         if (handover_repairs(self, each)) {
             log_info("pool %s: node '%s' is up to date", self->settings->name, each->member->name);
-            if (is_anyone_missing(self))
-                each->standing.mended_at = ++self->clock;
+            readmission_note_mended(self, each);
         }
         each->standing.restarted = each->standing.outlived = each->standing.wiped = false;
         member_clear_record(each->member);

@@ -11,8 +11,7 @@
 /* Acts on what the wardens have found. */
 void standing_review(steward *self);
 
-/* The node is out of date, and is to be excluded because it has `done` that. `cause` may be NULL.
- */
+/* Has the node excluded "because it has `done`: `cause`". `cause` may be NULL. */
 void standing_note_lapse(steward *self, warden *subject, const char *done, const char *cause);
 
 /* Gives up the nodes that are leaving while excluded. Returns whether there were any. */

@@ -1,7 +1,6 @@
 #include "control/steward/steward.h"
 
 #include "control/moving/handover.h"
-#include "control/steward/diagnosis.h"
 #include "control/steward/scrub.h"
 #include "control/steward/standing.h"
 #include "control/steward/state_file.h"
@@ -23,7 +22,7 @@ warden *steward_next(const steward *self, const warden *after)
     return entry ? entry->value : NULL;
 }
 
-static void locate(steward *self, warden *target, const address *written)
+void steward_locate(steward *self, warden *target, const address *written)
 {
     resolution where;
     resolver_get(self->host->names, written, &where);
@@ -34,7 +33,7 @@ warden *steward_add_warden(steward *self, const config *source, const pool_confi
                            const char *name, const address *written)
 {
     warden *added = warden_create(&self->roster, name, source, settings);
-    locate(self, added, written);
+    steward_locate(self, added, written);
     return added;
 }
 
@@ -187,7 +186,7 @@ void steward_apply(steward *self, const config *source, const pool_config *setti
             each->standing.scrub = NULL;
         }
         each->standing.leaving = each->standing.candidate = false;
-        locate(self, each, &listed->address);
+        steward_locate(self, each, &listed->address);
         each->node->must_be_primary = listed->through_sentinel;
         free(table_get(&self->given_up, bytes_of(listed->name)));
         table_remove(&self->given_up, bytes_of(listed->name));
@@ -196,49 +195,6 @@ void steward_apply(steward *self, const config *source, const pool_config *setti
     bool resumed = !self->serving;
     self->serving = true;
     steward_advance(self, standing_give_up_the_excluded(self) || resumed);
-}
-
-/* Topologies */
-
-static void describe_node(steward *self, warden *each, topology_pool *entry, table *servers)
-{
-    address written = each->node->address;
-    locate(self, each, &written);
-    topology_node *out = &entry->nodes[entry->node_count++];
-    *out = (topology_node){.member = member_retain(each->member),
-                           .address = written,
-                           .where = each->node->where,
-                           .condition = diagnose(self, each),
-                           .down = each->down,
-                           .excluded = each->standing.excluded};
-    if (config_fails_over(self->settings) && !each->standing.leaving && !each->restart_seen)
-        memcpy(out->identity, each->node->identity, sizeof out->identity);
-    if (each->server && !out->excluded) {
-        table_entry *first = table_put(servers, BYTES_OF_VALUE(each->server));
-        out->alias = first->value != NULL;
-        first->value = each;
-    }
-}
-
-void steward_describe(steward *self, topology_pool *entry)
-{
-    entry->port = port_retain(self->roster.port);
-    entry->guarded = self->guarded;
-    history_copy(&entry->history, &self->history);
-    entry->nodes = NEW_ARRAY(topology_node, self->roster.wardens.count);
-    table servers = {0};
-    for (size_t i = 0; i < self->settings->node_count; i++) {
-        const node_config *listed = &self->settings->nodes[i];
-        describe_node(self, steward_find(self, listed->name), entry, &servers);
-        entry->nodes[i].replicas =
-            listed->replica_count ? NEW_ARRAY(resolution, listed->replica_count) : NULL;
-        for (size_t r = 0; r < listed->replica_count; r++)
-            resolver_get(self->host->names, &listed->replicas[r], &entry->nodes[i].replicas[r]);
-    }
-    WARDEN_EACH (each, self)
-        if (each->standing.leaving)
-            describe_node(self, each, entry, &servers);
-    table_deinit(&servers, NULL);
 }
 
 /* Events */

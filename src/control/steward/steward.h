@@ -5,8 +5,9 @@
  *
  *   steward_advance: new view -> state file -> workers -> barrier -> sweep -> forget earlier views
  *
- * handover.c drives that way, standing.c decides on exclusions and readmissions, admission.c looks
- * at the nodes that a reload adds, and state_file.c keeps it all through a restart. */
+ * handover.c drives that way, standing.c excludes nodes and readmission.c takes them back,
+ * admission.c looks at the nodes that a reload adds, and state_file.c keeps it all through a
+ * restart. */
 #pragma once
 
 #include "control/moving/mover.h"
@@ -104,6 +105,9 @@ static inline warden *steward_find(const steward *self, const char *name)
 
 warden *steward_add_warden(steward *self, const config *source, const pool_config *settings,
                            const char *name, const address *written);
+
+/* Gives the warden this address, as it now resolves. */
+void steward_locate(steward *self, warden *target, const address *written);
 
 /* Takes a node out of the pool's memory for good. */
 void steward_dismiss(steward *self, warden *gone);

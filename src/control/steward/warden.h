@@ -31,9 +31,9 @@ typedef struct standing {
     bool outdated;  /* it has missed a write, and is to be excluded */
     error lapse;    /* how */
     bool excluded;
-    bool exclusion_unsaved;
-    bool restarted; /* and may have rolled back; until its handover or repair is over */
-    bool outlived;  /* another node went on serving after it had gone down */
+    bool exclusion_unsaved; /* the member has a copy, for the workers */
+    bool restarted;         /* and may have rolled back; until its handover or repair is over */
+    bool outlived;          /* another node went on serving after it had gone down */
     bool wiped;
     bool readmitted; /* since the last barrier */
     bool newly_excluded;
