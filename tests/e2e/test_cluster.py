@@ -210,12 +210,12 @@ def test_undisturbed_commands_on_different_keys_of_a_slot_keep_their_order(clien
     assert client.pipeline([("EVAL", script, 1, "{t}"), ("INCR", "{t}:undeclared")]) == ["OK", 2]
 
 
-def test_a_redirected_read_counts_once_as_a_hit_or_a_miss(client, cluster):
+def test_a_redirected_read_counts_once_as_a_hit_or_a_miss(proxy, client, cluster):
     client.call("SET", "{t}goes", 1)
     cluster.begin_migration("t").move("{t}goes")
     assert client.pipeline([("GET", "{t}goes"), ("GET", "{t}none")]) == [b"1", None]
-    counts = client.info("stats")
-    assert (counts["keyspace_hits"], counts["keyspace_misses"]) == ("1", "1")
+    traffic = proxy.status()["pools"][0]["traffic"]
+    assert (traffic["hits"], traffic["misses"]) == (1, 1)
 
 
 def test_retries_end_at_the_timeout_and_a_pipeline_waits_it_only_once(impatient, cluster):

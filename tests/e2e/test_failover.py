@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from harness import is_error, is_node_error
+from harness import is_error, is_node_error, wait_until
 
 EJECT, COPIES = {"on_failure": "eject"}, {"copies": 2}
 each_mode = pytest.mark.parametrize("mode", [EJECT, COPIES], ids=["eject", "copies"])
@@ -224,12 +224,14 @@ def test_an_exclusion_that_cannot_be_saved_is_saved_later(start_fleet, mode):
         with contextlib.suppress(FileExistsError):  # the proxy is writing just now
             obstacle.mkdir()
     take_away(fleet, "a")
-    fleet.change_some()
+    assert is_error(fleet.call("DEL", fleet.keys_on("a")[0]), containing="state file")
     assert "error: pool main:" in fleet.proxy.log
     obstacle.rmdir()
     fleet.proxy.wait_for(
         lambda: any(node["out_of_date"] for node in json.loads(state.read_text())["nodes"]),
         "the exclusion to be saved")
+    wait_until(lambda: fleet.proxy.status()["pools"][0]["state_file_error"] is None, "its end")
+    fleet.change_some()
     fleet.proxy.kill()
     fleet.reconnect("a")
     fleet.proxy.start()
