@@ -93,5 +93,5 @@ Test(conflicts, a_pool_that_moves_keys_shares_no_database_with_any_other)
         config_release(loaded);
         buffer_deinit(&text);
     }
-    buffer_cache_clear();
+    block_cache_clear();
 }
