@@ -133,9 +133,9 @@ static bool parse_node(const assignment *self, error *err)
         return error_set(err, "'%s' is no address; expected " NODE_SYNTAX ", with the name first",
                          bytes_printable(place).text);
 
-    /* The quotes around a whole value are gone by now. */
-    if (named && bytes_start_with(name, BYTES("/")) && memchr(place.data, '/', place.size) &&
-        !strchr("/.", place.data[0]))
+    /* The quotes around a whole value are gone by now. twemproxy names a socket "/path:". */
+    if (named && bytes_start_with(name, BYTES("/")) && name.data[name.size - 1] != ':' &&
+        memchr(place.data, '/', place.size) && !strchr("/.", place.data[0]))
         return error_set(err, "a socket path with a space needs a name before it, and quotes");
 
     pool_config *pool = self->field;

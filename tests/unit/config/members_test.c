@@ -73,3 +73,11 @@ Test(members, a_quoted_path_with_a_space_is_not_taken_for_a_name_and_a_path)
     cr_expect_str_eq(loaded->pools[0].nodes[1].address.text, "/run/my dir/r.sock");
     config_release(loaded);
 }
+
+Test(members, a_socket_that_twemproxy_named_may_move_to_a_relative_path)
+{
+    const config *loaded = load(POOL "node = /run/old.sock: run/new.sock");
+    cr_expect_str_eq(loaded->pools[0].nodes[0].name, "/run/old.sock:");
+    cr_expect_str_eq(loaded->pools[0].nodes[0].address.text, "run/new.sock");
+    config_release(loaded);
+}
