@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from harness import is_error, wait_until
+from harness import Pool, is_error, wait_until
 
 pytestmark = [pytest.mark.threads, pytest.mark.each_io_mode]
 
@@ -182,3 +182,14 @@ def test_commands_of_a_client_that_has_left_are_given_up_with_a_silent_copy(star
     proxy.wait_for_clients(0)
     proxy.signal(signal.SIGTERM)
     proxy.expect_clean_exit()
+
+
+def test_a_sound_node_is_not_called_down_while_another_pool_still_drains(make_proxy, start_redis):
+    proxy = make_proxy(2, drain_timeout="50ms", probe_interval="50ms", timeout="1m")
+    slow = start_redis()
+    proxy.pools["other"] = Pool({"x": slow}, {"drain_timeout": "1s", "timeout": "1m"})
+    proxy.start()
+    with paused(proxy.nodes["b"], slow):
+        proxy.client("other").send("GET", "k")
+        stop_while_owing(proxy, [("DBSIZE",)])
+    assert "node 'a' is down" not in proxy.log

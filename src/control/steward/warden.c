@@ -64,7 +64,8 @@ static void count_failure(warden *self)
     self->successes = 0;
     if (!self->failing_since)
         self->failing_since = now_of(self);
-    if (++self->failures < settings_of(self)->probe_failures || self->down ||
+    /* A node that was abandoned at drain_timeout has not been asked. */
+    if (++self->failures < settings_of(self)->probe_failures || self->down || self->node->barred ||
         self->standing.candidate || settings_of(self)->probe_interval == 0)
         return;
     log_warning("pool %s: node '%s' is down: %s", settings_of(self)->name, self->member->name,
