@@ -147,13 +147,15 @@ static const setting pool_rows[] = {
     {"max_value_size", &type_size, POOL(max_value_size), "512MiB", RANGE(1, 2 * GIB),
      .help = "The largest argument of a command."},
     {"max_arguments", &type_number, POOL(max_arguments), "1048576", RANGE(1, INT32_MAX),
-     .help = "The most arguments in a command, its name included."},
+     .help = "The most arguments in a command, its name included. Each key takes about 100 bytes "
+             "until it is answered, or 250 with copies, beyond `max_buffer_memory`."},
     {"max_inline_size", &type_size, POOL(max_inline_size), "64KiB", RANGE(1, GIB),
      .help = "The longest inline command, which is one typed as a line of text."},
     {"max_input_buffer", &type_size, POOL(max_input_buffer), "1GiB", RANGE(KIB, TIB),
      .help = "Bytes received from one client and not yet sent on. Over this, it is closed."},
     {"max_output_buffer", &type_size, POOL(max_output_buffer), "1GiB", RANGE(KIB, TIB),
-     .help = "Bytes of replies that one client has not read. Over this, it is closed."},
+     .help = "Bytes of replies that one client has not read, besides the latest. Over this, it is "
+             "closed."},
     {"max_subscriber_buffer", &type_size, POOL(max_subscriber_buffer), "32MiB", RANGE(KIB, TIB),
      .help = "Bytes of messages that one subscriber has not read. Over this, it is closed."},
     {"max_in_flight", &type_number, POOL(max_in_flight), "128", RANGE(1, 1000000),

@@ -275,10 +275,15 @@ void job_add_key(pool *owner, uint16_t database, bytes key, intent purpose, job_
 void job_launch_all(pool *owner, uint64_t client_id)
 {
     job_board *self = owner->board;
+    size_t command_size = 0;
+    for (size_t i = 0; i < self->used; i++)
+        if (self->stand_ins[i]->node.job)
+            command_size += buffer_size(&self->stand_ins[i]->node.job->link.held);
     for (size_t i = 0; i < self->used; i++) {
         job *recorded = self->stand_ins[i]->node.job;
         if (recorded && recorded->link.owed > 0) {
             recorded->client_id = client_id;
+            recorded->command_size = command_size;
             recorded->policy->admit(recorded);
         } else if (recorded) {
             job_destroy(recorded);

@@ -40,6 +40,7 @@ struct job {
     node_index group_id; /* its first number */
     buffer keys;         /* see db_key_append */
     size_t key_count;
+    size_t command_size; /* as first recorded, together with the other jobs of its command */
     intent intent;
     job_follower *follow;
     bool continues;   /* a handler may send more when it gets its reply */

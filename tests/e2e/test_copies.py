@@ -190,6 +190,33 @@ def test_a_write_that_no_copy_answered_ends_up_on_all_or_none(start_fleet, exclu
     wait_until(lambda: fleet.stored("a").get(key, 0) == fleet.stored("b").get(key), "equal copies")
 
 
+def test_many_writes_that_no_copy_answered_are_all_made_equal(start_fleet):
+    """More than are mended at a time."""
+    fleet = start_fleet(nodes=2, copies=2, probe_failures=1000)
+    pairs = [word for i in range(500) for word in (f"doubtful:{i}", i)]
+    fleet.server("a").call("MSET", *pairs)
+    for relay in fleet.relays.values():
+        relay.meddle = lambda piece: b"MSET" not in piece
+    assert is_error(fleet.call("MSET", *pairs), "ERR node ")
+    fleet.reconnect("a", "b")
+    wait_until(lambda: fleet.stored("a") == fleet.stored("b"), "equal copies")
+
+
+@pytest.mark.each_backend
+def test_a_write_whose_copies_would_not_fit_is_refused_whole(start_fleet, backend):
+    fleet = start_fleet(copies=2, proxy={"max_buffer_memory": "16MiB"})
+    client, keys = fleet.proxy.client(), list(fleet.keys)[:9]
+    replies = [client.call("MSET", *(word for key in keys for word in (key, bytes(500_000))))]
+    if backend == "redis":
+        replies += client.pipeline([("WATCH", keys[0]), ("MULTI",),
+                                    ("SET", keys[0], bytes(4_500_000)), ("EXEC",)])[3:]
+    for reply in replies:
+        assert is_error(reply, "ERR ", "its copies would exceed max_buffer_memory")
+    fleet.check()
+    assert client.call("SET", keys[0], bytes(500_000)) == "OK"
+    assert "excluded" not in fleet.proxy.log
+
+
 def test_copies_are_not_made_equal_while_a_write_that_timed_out_can_still_land(start_fleet):
     fleet = start_fleet(copies=2, probe_failures=1000)
     key = fleet.keys_on("a", "b")[0]

@@ -5,6 +5,7 @@
 #include "proxy/copies/mirror_outcome.h"
 #include "proxy/db_key.h"
 #include "proxy/request.h"
+#include "proxy/worker.h"
 
 /* Writing to all at once */
 
@@ -102,6 +103,20 @@ static void refuse(task *work)
     mirror_give_up(CONTAINER_OF(work, job, turn.granted));
 }
 
+static void refuse_for_size(task *work)
+{
+    job_fail(CONTAINER_OF(work, job, turn.granted),
+             "the write and its copies would exceed max_buffer_memory");
+}
+
+/* Sending it would get links closed, and healthy nodes excluded for missing it. */
+static bool is_too_large(const job *self)
+{
+    return self->intent != INTENT_READ &&
+           (self->pool->config->copies + 1) * block_capacity(self->command_size) >
+               self->pool->worker->buffer_limit;
+}
+
 /* Writes that share their links reach every node in one order. A node that has been replaced, say
  * for a new address, has other links to what may be the same server. */
 static uint64_t class_of_links(const job *self)
@@ -121,7 +136,7 @@ static void admit(job *self)
     /* All its holders are excluded. One may be back when its turn comes, but not yet repaired. */
     const attempt *first = &self->attempts[0];
     bool has_no_holder = self->node_count == 1 && first->node->barred && !mirror_may_use(first);
-    job_claim(self, class, has_no_holder ? refuse : NULL);
+    job_claim(self, class, has_no_holder ? refuse : is_too_large(self) ? refuse_for_size : NULL);
 }
 
 static int compare_indices(const void *a, const void *b)
@@ -151,7 +166,9 @@ static void on_mend_done(void *context, size_t tag, node_reply *reply)
 {
     (void)tag;
     (void)reply;
-    request_finish(context);
+    request *mending = context;
+    unsure_note_mended(mending->pool->mirror->unsure);
+    request_finish(mending);
 }
 
 static void begin_mending(task *work)

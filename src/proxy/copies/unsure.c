@@ -6,12 +6,15 @@
 enum {
     INTERVAL_MS = 200,
     MOST_KEYS = 100000,
+    MOST_AT_ONCE = 32, /* each takes a job, and its value for every copy */
 };
 
 struct unsure {
     pool *pool;
     void (*mend)(pool *owner, bytes db_key);
     table keys;
+    buffer round; /* those of them that have yet to be looked at */
+    size_t mending;
     uv_timer_t timer;
 };
 
@@ -32,20 +35,40 @@ static bool can_be_mended(const pool *owner, bytes key)
     return nodes.holder_count > 0 && !history_moves(owner->history, key);
 }
 
+static void go_on_with_round(unsure *self)
+{
+    if (self->pool->leaving || self->pool->config->copies == 1) {
+        table_deinit(&self->keys, NULL);
+        buffer_deinit(&self->round);
+    }
+    bytes rest = buffer_bytes(&self->round);
+    while (rest.size > 0 && self->mending < MOST_AT_ONCE) {
+        bytes db_key = db_key_take(&rest);
+        if (can_be_mended(self->pool, db_key_name(db_key))) {
+            self->mending++;
+            self->mend(self->pool, db_key);
+            table_remove(&self->keys, db_key);
+        }
+    }
+    buffer_consume(&self->round, buffer_size(&self->round) - rest.size);
+    buffer_shrink(&self->round);
+}
+
 static void on_timer(uv_timer_t *timer)
 {
     unsure *self = CONTAINER_OF(timer, unsure, timer);
-    if (self->pool->leaving || self->pool->config->copies == 1)
-        table_deinit(&self->keys, NULL);
-    for (table_entry *entry = table_next(&self->keys, NULL), *next; entry; entry = next) {
-        next = table_next(&self->keys, entry);
-        if (can_be_mended(self->pool, db_key_name(entry->key))) {
-            self->mend(self->pool, entry->key);
-            table_remove(&self->keys, entry->key);
-        }
-    }
+    if (buffer_size(&self->round) == 0)
+        TABLE_EACH (entry, &self->keys)
+            db_key_append(&self->round, db_key_database(entry->key), db_key_name(entry->key));
+    go_on_with_round(self);
     if (self->keys.count == 0)
         uv_timer_stop(timer);
+}
+
+void unsure_note_mended(unsure *self)
+{
+    self->mending--;
+    go_on_with_round(self);
 }
 
 void unsure_add(unsure *self, bytes db_keys)
@@ -73,5 +96,6 @@ static void on_closed(uv_handle_t *handle)
 void unsure_destroy(unsure *self)
 {
     table_deinit(&self->keys, NULL);
+    buffer_deinit(&self->round);
     uv_close((uv_handle_t *)&self->timer, on_closed);
 }

@@ -164,12 +164,13 @@ static void record(call *queued, void *recording)
 
 static void run(session *owner)
 {
-    const transaction *queue = owner->transaction;
+    transaction *queue = owner->transaction;
     node *anchor = NULL;
     transaction_each(owner, find_anchor, &anchor);
     node_link *watching = watch_take_link(owner, &anchor);
     execution *recording = execution_create(owner, watching, anchor, queue->stateful);
     transaction_each(owner, record, recording);
+    buffer_deinit(&queue->commands); /* before sending makes a third copy */
     execution_send(recording, queue->count);
 }
 
