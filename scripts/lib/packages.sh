@@ -23,6 +23,7 @@ INSTALL_TEST_PACKAGES=("${PACKAGING_PACKAGES[@]}" git iproute2 redis-server syst
 FUZZ_PACKAGES=("${BUILD_PACKAGES[@]}" clang libclang-rt-14-dev llvm)
 SOAK_PACKAGES=("${DEMO_PACKAGES[@]}" "${UNIT_TEST_PACKAGES[@]}" python3-pytest
     python3-pytest-timeout)
+LIMITS_PACKAGES=("${DEMO_PACKAGES[@]}" python3-pytest python3-pytest-timeout)
 LINT_PACKAGES=("${UNIT_TEST_PACKAGES[@]}" clang-format clang-tidy flake8 mypy shellcheck
     python3-pytest)
 
