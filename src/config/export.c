@@ -38,11 +38,14 @@ static json_t *export_node(const pool_config *pool, size_t index, bool in_place)
     const node_config *node = &pool->nodes[index];
     json_t *out = json_pack("{s:s, s:s, s:I}", "name", node->name, "address", node->address.text,
                             "weight", (json_int_t)node->placed.weight);
-    if (out && stands_for_many(node))
+    if (out && stands_for_many(node)) {
         json_object_set_new(out, "expand", json_true());
-    else if (out && placement_takes(&pool->spec, "id") && (in_place || node->placed.has_id))
+        /* Its nodes are named `NAME@ADDRESS` only if the line itself gives the name. */
+        json_object_set_new(out, "named", json_boolean(node->named));
+    } else if (out && placement_takes(&pool->spec, "id") && (in_place || node->placed.has_id)) {
         json_object_set_new(
             out, "id", json_integer(node->placed.has_id ? node->placed.id : (json_int_t)index));
+    }
     return out;
 }
 

@@ -24,7 +24,8 @@ static bool is_pool_key(const char *key)
 
 static bool is_node_key(const char *key)
 {
-    return is_among(key, (const char *const[]){"name", "address", "weight", "id", "expand", NULL});
+    return is_among(
+        key, (const char *const[]){"name", "address", "weight", "id", "expand", "named", NULL});
 }
 
 static bool add_option(importer *self, imported_node *node, const char *key, const char *usual)
@@ -37,29 +38,19 @@ static bool add_option(importer *self, imported_node *node, const char *key, con
     return true;
 }
 
-/* The nodes of a line that expands are named `NAME@ADDRESS` only if it has a name, so a name that
- * the line got by default has to be left out again. */
-static bool expands_without_a_name(importer *self, const element *pool, const imported_node *node)
+static bool read_naming(importer *self, imported_node *node)
 {
-    const element *expand = element_find(node->source, "expand");
-    const element *distribution = element_find(pool, "distribution");
-    address place;
-    if (!expand || strcmp(expand->text, "true") != 0 ||
-        !address_parse(&place, node->address, &(error){0}))
-        return false;
-    if (!distribution || !bytes_is_word(bytes_of(distribution->text), "ketama") ||
-        place.port != PLACEMENT_KETAMA_PORT)
-        return strcmp(node->name, node->address) == 0;
-    if (strcmp(node->name, place.host) != 0)
-        return false;
-    importer_warn(self, node->source,
-                  "an export does not tell whether the line for %s had the name '%s' or none; if "
-                  "it had, put that back, since it decides where keys go",
-                  place.text, place.host);
+    const element *named = element_find(node->source, "named");
+    if (!named)
+        return true;
+    bool is_true = strcmp(named->text, "true") == 0;
+    if (named->kind != ELEMENT_LITERAL || (!is_true && strcmp(named->text, "false") != 0))
+        return importer_fail(self, named, "named must be true or false");
+    node->naming = is_true ? NAME_WRITTEN : NAME_LEFT_OUT;
     return true;
 }
 
-static bool add_node(importer *self, const element *pool, const element *item)
+static bool add_node(importer *self, const element *item)
 {
     if (!importer_expect(self, item, ELEMENT_MAP, "a node") ||
         !importer_check_keys(self, item, is_node_key))
@@ -69,11 +60,9 @@ static bool add_node(importer *self, const element *pool, const element *item)
     if (!place)
         return false;
     imported_node node = {item, name->text, place->text, .options = ""};
-    if (!add_option(self, &node, "weight", "1") || !add_option(self, &node, "id", "") ||
-        !add_option(self, &node, "expand", "false"))
-        return false;
-    node.omits_name = expands_without_a_name(self, pool, &node);
-    return importer_add_node(self, &node);
+    return add_option(self, &node, "weight", "1") && add_option(self, &node, "id", "") &&
+           add_option(self, &node, "expand", "false") && read_naming(self, &node) &&
+           importer_add_node(self, &node);
 }
 
 static bool add_addresses(importer *self, const element *list)
@@ -103,7 +92,7 @@ static bool add_pool(importer *self, const element *pool)
         sound = !value || importer_copy(self, value, value->key);
     }
     for (size_t i = 0; sound && i < nodes->count; i++)
-        sound = add_node(self, pool, &nodes->items[i]);
+        sound = add_node(self, &nodes->items[i]);
     return sound;
 }
 

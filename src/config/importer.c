@@ -191,7 +191,7 @@ bool importer_add_node(importer *self, const imported_node *node)
     address parsed;
     bool is_implied = strcmp(name, place) == 0 && is_plain(place) &&
                       address_parse(&parsed, place, &cause) && parsed.port != PLACEMENT_KETAMA_PORT;
-    return is_implied || node->omits_name
+    return node->naming == NAME_LEFT_OUT || (node->naming == NAME_UNLESS_IMPLIED && is_implied)
                ? write_line(self, node->source, "node = %s%s", place, node->options)
                : write_line(self, node->source, "node = %s %s%s", name, place, node->options);
 }

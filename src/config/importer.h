@@ -58,7 +58,11 @@ typedef struct imported_node {
     const char *name;
     const char *address;
     const char *options; /* each after a space */
-    bool omits_name;
+    enum {
+        NAME_UNLESS_IMPLIED,
+        NAME_WRITTEN,
+        NAME_LEFT_OUT
+    } naming;
 } imported_node;
 
 bool importer_add_node(importer *self, const imported_node *node);

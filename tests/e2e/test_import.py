@@ -186,6 +186,8 @@ def test_an_export_that_deserves_a_warning_imports_with_it(run, ini, convert):
     # With a name, the nodes that the line stands for would have other names.
     ("node = h:11211 expand=on", "node = h:11211 expand=true"),
     ("node = h h:11211 expand=on", "node = h h:11211 expand=true"),
+    ("node = h:1 h:1 expand=on", "node = h:1 h:1 expand=true"),
+    ("distribution = ketama\nnode = h h:11211 expand=on", "node = h h:11211 expand=true"),
     ("distribution = ketama\nnode = h:11211 expand=on", "node = h:11211 expand=true"),
     ("distribution = ketama\nnode = a h:11211 expand=on", "node = a h:11211 expand=true"),
     # Its id is its place in the list, which only DNS can tell.
@@ -195,9 +197,10 @@ def test_an_export_keeps_where_its_nodes_come_from(run, ini, convert, lines, kep
     assert kept in convert(run("export", "-c", ini(f"[pool x]\n{lines}\n")).stdout).lines
 
 
-def test_a_name_that_an_export_leaves_in_doubt_draws_a_warning(run, ini, convert):
-    text = "[pool x]\ndistribution = ketama\nnode = h h:11211 expand=on\n"
-    assert "had the name 'h' or none" in convert(run("export", "-c", ini(text)).stdout).messages
+def test_an_export_says_plainly_whether_a_line_has_a_name(run, ini, convert):
+    exported = run("export", "-c", ini("[pool x]\nnode = h:1 expand=on\n")).stdout
+    refused = convert(exported.replace(b"false", b"0"), status=1)
+    assert "named must be true or false" in refused.messages
 
 
 def test_an_export_of_version_1_imports_for_ever(run, convert):
