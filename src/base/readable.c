@@ -16,7 +16,7 @@ size_t readable_measure(bytes rest)
                                                                            : 0;
 }
 
-void readable_append(buffer *out, bytes source)
+static void readable_append(buffer *out, bytes source)
 {
     while (source.size > 0) {
         size_t size = readable_measure(source);

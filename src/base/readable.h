@@ -12,8 +12,6 @@ bool readable_is_control(uint32_t character);
 /* The size of the first character, or 0 if it is malformed or a control character. */
 size_t readable_measure(bytes rest);
 
-void readable_append(buffer *out, bytes source);
-
 /* As one line, with its line end. */
 void readable_append_json(buffer *out, const json_t *value);
 

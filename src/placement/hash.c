@@ -46,7 +46,8 @@ static uint32_t murmur3_finish(uint32_t state, size_t size)
     return state ^ state >> 16;
 }
 
-uint64_t hash_murmur3(bytes data, uint64_t seed)
+/* MurmurHash3, x86, 32 bits. */
+static uint64_t hash_murmur3(bytes data, uint64_t seed)
 {
     uint32_t state = (uint32_t)seed;
     bytes rest = data;

@@ -17,9 +17,6 @@ const hash_function *hash_find(const char *name);
 
 uint64_t hash_xxh3(bytes data, uint64_t seed);
 
-/* MurmurHash3, x86, 32 bits. */
-uint64_t hash_murmur3(bytes data, uint64_t seed);
-
 /* The same for the four little-endian bytes of `word`. */
 uint32_t hash_murmur3_word(uint32_t word, uint32_t seed);
 

@@ -23,7 +23,7 @@ void view_set_node(view *self, node_index index, member *node, bool excluded)
     self->excluded_count += excluded;
 }
 
-view *view_retain(view *self)
+static view *view_retain(view *self)
 {
     atomic_fetch_add(&self->references, 1);
     return self;

@@ -22,7 +22,6 @@ typedef struct view {
 /* The caller then sets each node, with view_set_node. */
 view *view_create(const config *source, const pool_config *settings);
 void view_set_node(view *self, node_index index, member *node, bool excluded);
-view *view_retain(view *self);
 void view_release(view *self);
 
 /* Whether the two would give every key the same holders if no node were excluded. */
