@@ -45,6 +45,15 @@ def test_the_memory_benchmark_fills_its_tables(binary):
     assert all(float(cells[2]) > 0 for cells in table[:3])
 
 
+def test_the_handover_benchmark_moves_a_quarter_with_each_mover(binary):
+    table = cells_of(run_script("handover", "--ringproxy", binary, "--keys=10000", "--moves=1",
+                                "--rounds=1"))
+    shares = [int(cells[2].replace(",", "")) / int(cells[1].replace(",", ""))
+              for cells in table[:4]]
+    assert shares == pytest.approx([0.25] * 4, abs=0.05)
+    assert (table[6][0], table[-1][0]) == ("before", "after")
+
+
 @pytest.mark.parametrize("edit, row, complaint", [
     ("$a max_arguments = 8", "mget", "Error"),
     (r"s/^node = \(node.\) .*/node = \1 .\/\1.sock/", "get", "ERR node"),
