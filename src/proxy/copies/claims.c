@@ -12,7 +12,8 @@ enum {
 void claims_deinit(claims *self)
 {
     free(self->buckets);
-    *self = (claims){.loop = self->loop};
+    self->buckets = NULL;
+    self->bucket_count = self->line_count = 0;
 }
 
 /* Lines */
