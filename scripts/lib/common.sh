@@ -14,7 +14,7 @@ source "$ROOT/scripts/lib/packages.sh"
 
 # Prints the comment at the head of the running script.
 show_help() {
-    sed -n '2,/^[^#]/s/^# \?//p' "$0"
+    sed -n '2,/^$/s/^# \?//p' "$0"
 }
 
 # configure release|asan|tsan|fuzz: prepares $BUILD_DIR/NAME.
