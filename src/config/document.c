@@ -7,6 +7,9 @@
 
 /* Far deeper than any format that we read. */
 #define DEEPEST 16
+/* A value of two bytes takes hundreds in memory, so the file's size is too weak a bound. */
+#define MOST_VALUES 4000000
+#define TOO_MANY_VALUES "a file has at most %d values"
 
 static element *add_item(element *parent, arena *memory)
 {
@@ -86,8 +89,30 @@ static const char *json_hint(const char *text, const json_error_t *fault)
     return before.size > 0 && before.data[before.size - 1] == ',' ? "; remove the last comma" : "";
 }
 
+/* jansson builds its whole tree at once, so we count first, in text that may be unsound. */
+static bool check_json_size(const char *path, const char *text, error *err)
+{
+    int line = 1;
+    int values = 0;
+    bool quoted = false;
+    for (const char *at = text; *at; at++) {
+        line += *at == '\n';
+        if (*at == '"')
+            quoted = !quoted;
+        else if (quoted)
+            at += *at == '\\' && at[1];
+        else if (strchr(",[{", *at) && !strchr("]}", at[1 + strspn(at + 1, " \t\n")]))
+            values++;
+        if (values > MOST_VALUES)
+            return error_set(err, "%s:%d: " TOO_MANY_VALUES, path, line, MOST_VALUES);
+    }
+    return true;
+}
+
 const element *document_read_json(const char *path, const char *text, arena *memory, error *err)
 {
+    if (!check_json_size(path, text, err))
+        return NULL;
     json_error_t fault;
     json_t *value = json_loads(text, JSON_REJECT_DUPLICATES, &fault);
     if (!value) {
@@ -109,6 +134,7 @@ typedef struct yaml_reader {
     yaml_event_t event; /* the last one read */
     const char *text;
     int line;
+    int values;
     arena *memory;
     error *err;
 } yaml_reader;
@@ -166,6 +192,8 @@ static bool copy_yaml(yaml_reader *self, element *out, int depth)
     while (advance(self)) {
         if (self->event.type == (is_map ? YAML_MAPPING_END_EVENT : YAML_SEQUENCE_END_EVENT))
             return true;
+        if (++self->values > MOST_VALUES)
+            return error_set(self->err, TOO_MANY_VALUES, MOST_VALUES);
         element *item = add_item(out, self->memory);
         item->line = self->line;
         if (is_map && !(copy_scalar(self, &item->key) && advance(self)))

@@ -7,6 +7,7 @@ from caps import MIB, refusal, run, start
 from harness import Address
 
 MOST_NODES, MOST_POINTS, MOST_WEIGHT = 65535, 1 << 24, 2**31 - 1
+MOST_VALUES = 4_000_000
 
 
 @pytest.fixture
@@ -43,6 +44,18 @@ def test_a_file_full_of_nodes_is_refused_before_they_fill_memory(binary, write):
 def test_an_import_of_ten_times_the_most_nodes_is_refused(binary, write, head, item, tail):
     path = write(head + item * (10 * MOST_NODES) + tail)
     assert "at most 65535 nodes" in refusal(binary, "import", path, memory=600 * MIB)
+
+
+@pytest.mark.parametrize("head, tail", [("a: [", "]"), ('{"a,[\\"": [', "]}")], ids=["yaml", "json"])
+@pytest.mark.parametrize("item", ["{}", '""'])
+def test_an_import_has_up_to_four_million_values(binary, write, head, tail, item):
+    def cause(count, memory):
+        path = write(head + ",".join([item] * (count - 1)) + tail)
+        return refusal(binary, "import", path, memory=memory)
+
+    assert "at most" not in cause(MOST_VALUES, 1600 * MIB)
+    for count in MOST_VALUES + 1, 20 * MIB:
+        assert f":1: a file has at most {MOST_VALUES} values" in cause(count, 800 * MIB)
 
 
 def test_a_ring_has_up_to_16777216_points(binary, write):
