@@ -46,7 +46,10 @@ def test_an_import_of_ten_times_the_most_nodes_is_refused(binary, write, head, i
     assert "at most 65535 nodes" in refusal(binary, "import", path, memory=600 * MIB)
 
 
-@pytest.mark.parametrize("head, tail", [("a: [", "]"), ('{"a,[\\"": [', "]}")], ids=["yaml", "json"])
+@pytest.mark.parametrize("head, tail", [
+    ("a: [", "]"),
+    ('{"a,[\\"": [', "]}"),
+], ids=["yaml", "json"])
 @pytest.mark.parametrize("item", ["{}", '""'])
 def test_an_import_has_up_to_four_million_values(binary, write, head, tail, item):
     def cause(count, memory):
