@@ -345,14 +345,15 @@ static verdict wait_for_turn(gate *self, client *sender, reach extent)
     return ask(self, sender, extent);
 }
 
-static void note_missed_writes(gate *self, const view *current, reach extent)
+static void note_missed_writes(gate *self, const history *views, reach extent)
 {
+    const view *current = history_current(views);
     for (size_t i = 0; extent == REACH_FLUSH && i < current->settings->node_count; i++)
         if (current->excluded[i])
             member_lose_record(current->members[i]);
     for (const wanted_key *key = self->keys; key < self->keys + self->key_count; key++)
         if (key->writes)
-            view_note_missed(current, db_key_make(&self->scratch, key->database, key->name));
+            history_note_missed(views, db_key_make(&self->scratch, key->database, key->name));
 }
 
 /* A node that would miss the command's write, and that the state file takes to be up to date. */
@@ -388,7 +389,7 @@ verdict gate_decide(gate *self, client *sender, reach extent)
         job_add_key(self->pool, self->keys[i].database, self->keys[i].name, self->purpose,
                     self->follow);
     if (outcome == GATE_PASS && history_current(views)->excluded_count > 0)
-        note_missed_writes(self, history_current(views), extent);
+        note_missed_writes(self, views, extent);
     buffer_deinit(&self->scratch);
     return outcome;
 }

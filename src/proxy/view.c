@@ -85,6 +85,29 @@ void view_span(const view *self, bytes key, span *out)
         walk(self, key, longest < SPAN_SIZE ? longest : SPAN_SIZE, out);
 }
 
+static bool is_among(const view *self, const node_index *indices, size_t count, const member *node)
+{
+    for (size_t i = 0; i < count; i++)
+        if (self->members[indices[i]] == node)
+            return true;
+    return false;
+}
+
+bool view_holds(const view *self, const member *node, bytes key)
+{
+    span nodes;
+    view_span(self, key, &nodes);
+    return is_among(self, nodes.holders, nodes.holder_count, node);
+}
+
+bool view_gives(const view *self, const member *node, bytes key)
+{
+    span nodes;
+    view_span(self, key, &nodes);
+    return is_among(self, nodes.holders, nodes.holder_count, node) ||
+           is_among(self, nodes.skipped, nodes.skipped_count, node);
+}
+
 void view_note_missed(const view *self, bytes db_key)
 {
     span nodes;
@@ -115,6 +138,29 @@ size_t history_fewest_copies(const history *self)
     for (size_t i = 0; i < self->count; i++)
         fewest = self->views[i]->copies < fewest ? self->views[i]->copies : fewest;
     return fewest;
+}
+
+static bool gave_under_another_placement(const history *self, const member *node, bytes key)
+{
+    for (size_t i = 0; i + 1 < self->count; i++)
+        if (!view_places_alike(self->views[i], history_current(self)) &&
+            view_gives(self->views[i], node, key))
+            return true;
+    return false;
+}
+
+void history_note_missed(const history *self, bytes db_key)
+{
+    const view *current = history_current(self);
+    view_note_missed(current, db_key);
+    if (!history_is_moving(self))
+        return;
+    span nodes;
+    view_span(current, db_key_name(db_key), &nodes);
+    for (size_t i = 0; nodes.holder_count > 0 && i < current->settings->node_count; i++)
+        if (current->excluded[i] &&
+            gave_under_another_placement(self, current->members[i], db_key_name(db_key)))
+            member_note_missed(current->members[i], db_key);
 }
 
 static bool same_holders(const view *a, const span *in_a, const view *b, const span *in_b)

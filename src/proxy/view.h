@@ -42,6 +42,11 @@ typedef struct span {
 
 void view_span(const view *self, bytes key, span *out);
 
+bool view_holds(const view *self, const member *node, bytes key);
+
+/* Whether the node holds the key, or would if it were not excluded. */
+bool view_gives(const view *self, const member *node, bytes key);
+
 /* Puts a key that is being written on the records of the excluded nodes that should have it. */
 void view_note_missed(const view *self, bytes db_key);
 
@@ -67,6 +72,10 @@ static inline bool history_is_moving(const history *self)
 
 /* While `copies` is being raised, this is all that a key can be relied on to have. */
 size_t history_fewest_copies(const history *self);
+
+/* As view_note_missed, and for the excluded nodes that an earlier placement gave the key to: the
+ * mover could not take it from them. The key must have been moved already. */
+void history_note_missed(const history *self, bytes db_key);
 
 /* Whether an earlier view gave the key to other nodes than the current one does. */
 bool history_moves(const history *self, bytes key);

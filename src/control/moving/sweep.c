@@ -83,24 +83,14 @@ static void set_obstacle(sweep *self, area *stuck, const char *cause)
 
 /* Finding */
 
-static bool holds(const view *within, const member *candidate, bytes key)
-{
-    span nodes;
-    view_span(within, key, &nodes);
-    for (size_t i = 0; i < nodes.holder_count; i++)
-        if (within->members[nodes.holders[i]] == candidate)
-            return true;
-    return false;
-}
-
 /* Keys that no view put on the node are not ours to touch. */
 static bool is_to_be_moved(const history *views, const member *from, bytes key)
 {
     const view *current = history_current(views);
-    if (holds(current, from, key))
+    if (view_holds(current, from, key))
         return current->copies > 1 && history_moves(views, key);
     for (size_t i = 0; i + 1 < views->count; i++)
-        if (holds(views->views[i], from, key))
+        if (view_holds(views->views[i], from, key))
             return true;
     return false;
 }

@@ -12,6 +12,13 @@ void readmission_cancel(warden *subject)
     subject->standing.returned_at = 0;
 }
 
+void readmission_cancel_all(steward *self)
+{
+    WARDEN_EACH (each, self)
+        if (each->standing.excluded)
+            readmission_cancel(each);
+}
+
 /* Whether the pool went on without the node while it restarted. If all went down together, what
  * they come back with is all there is. */
 static bool was_outlived(const steward *self, const warden *subject)
@@ -46,15 +53,28 @@ static bool names_a_better_copy(const view *within, const warden *subject, bytes
     return false;
 }
 
+/* Whether a resize took the key from the node while it was away. Writes since may be on no record,
+ * and no sweep would remove the key before a later resize served it. */
+static bool is_a_leftover(const history *views, const member *subject, bytes key)
+{
+    for (size_t i = 0; i < views->count; i++)
+        if (view_holds(views->views[i], subject, key))
+            return false;
+    return !view_gives(views->views[0], subject, key) ||
+           !view_gives(history_current(views), subject, key);
+}
+
 /* With copies, a key is not discarded unless a node that is up to date can give it back. One that
  * holds it by the current view alone may still be waiting for it. */
 static bool has_no_better_copy(void *context, warden *subject, bytes key)
 {
     const steward *self = context;
+    if (self->copies_unproven)
+        return true;
     for (size_t i = 0; i < self->history.count; i++)
         if (!names_a_better_copy(self->history.views[i], subject, key))
-            return true;
-    return self->copies_unproven;
+            return !is_a_leftover(&self->history, subject->member, key);
+    return false;
 }
 
 /* Whether a node that serves has failed its last check, and has yet to be found down or well. */

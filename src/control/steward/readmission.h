@@ -11,6 +11,9 @@ bool readmission_review(steward *self, warden *subject);
 /* Forgets the steps so far. */
 void readmission_cancel(warden *subject);
 
+/* For a change of placement, since a wipe chooses the keys to keep by the placement. */
+void readmission_cancel_all(steward *self);
+
 /* Whether any node is excluded or down. */
 bool readmission_is_awaited(const steward *self);
 

@@ -1,6 +1,7 @@
 #include "control/steward/steward.h"
 
 #include "control/moving/handover.h"
+#include "control/steward/readmission.h"
 #include "control/steward/scrub.h"
 #include "control/steward/standing.h"
 #include "control/steward/state_file.h"
@@ -123,6 +124,23 @@ static void append_view(history *views, view *added)
     views->views[views->count++] = added;
 }
 
+/* If some keys lie on excluded nodes alone, a resize would not know of them and end without them.
+ * So it starts from the view in which those nodes served, as if they had failed after it began. */
+static void recall_the_excluded(history *views)
+{
+    const view *oldest = views->views[0];
+    if (oldest->copies == 1 || oldest->ejects || oldest->excluded_count < oldest->copies)
+        return;
+    view *whole = view_create(oldest->source, oldest->settings);
+    for (node_index i = 0; i < oldest->settings->node_count; i++)
+        view_set_node(whole, i, oldest->members[i], false);
+    whole->copies = oldest->copies;
+    whole->ejects = false;
+    views->views = memory_resize(views->views, views->count + 1, sizeof(view *));
+    memmove(views->views + 1, views->views, views->count++ * sizeof(view *));
+    views->views[0] = whole;
+}
+
 void steward_advance(steward *self, bool anew)
 {
     history *views = &self->history;
@@ -130,6 +148,10 @@ void steward_advance(steward *self, bool anew)
     view *last = views->count ? history_current(views) : NULL;
     if (!history_is_moving(views))
         self->one_view_until = moment_now();
+    if (last && !view_places_alike(last, next)) {
+        readmission_cancel_all(self);
+        recall_the_excluded(views);
+    }
     if (last && view_equal(last, next)) {
         view_release(last);
         views->views[views->count - 1] = next;
