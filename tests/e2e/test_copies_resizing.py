@@ -29,11 +29,17 @@ def check_what_is_served(fleet):
     assert served and served == {key: fleet.data.get(key) for key in served}
 
 
+def readmit(fleet, name):
+    """Its repair may be over at once, or wait for another node."""
+    fleet.reconnect(name)
+    fleet.proxy.wait_for(lambda: f"'{name}' is readmitted" in fleet.proxy.log
+                         and fleet.states()[name] in ("repairing", "up"), f"{name} to serve")
+
+
 def bring_a_back_without(fleet, *names):
     for name in names:
         fleet.take_away(name)
-    fleet.reconnect("a")
-    fleet.wait_for_state("a", "repairing")
+    readmit(fleet, "a")
     check_what_is_served(fleet)
     fleet.reconnect(*names)
     fleet.reload(handover_rate=0)
@@ -81,7 +87,7 @@ def test_nor_if_the_keys_are_taken_from_it_while_it_is_being_emptied(start_fleet
     hold.wait_until_caught()
     add_d(fleet)
     hold.release()
-    fleet.proxy.wait_for(lambda: "'a' is readmitted" in fleet.proxy.log, "a to return")
+    readmit(fleet, "a")
     fleet.reconnect("b")
     fleet.check()
 
@@ -99,8 +105,7 @@ def test_a_resize_waits_for_keys_whose_copies_were_all_away_before_it(start_flee
     take_a_and_b_away(fleet)
     add_d(fleet)
     check_what_is_served(fleet)
-    fleet.reconnect(first)
-    fleet.wait_for_state(first, "repairing")
+    readmit(fleet, first)
     check_what_is_served(fleet)
     fleet.reconnect(second)
     fleet.check()
@@ -114,4 +119,29 @@ def test_but_not_for_nodes_that_it_removes(start_fleet):
     fleet.add("d")
     fleet.reload()
     fleet.expect_gone(lost)
+    fleet.check()
+
+
+def test_a_node_that_was_only_away_is_believed_before_one_that_rolled_back(start_fleet):
+    fleet = start_fleet(copies=2)
+    snapshot = fleet.stored("a")
+    fleet.write(fleet.keys, "second")
+    fleet.take_away("a")
+    fleet.restart("a", snapshot)
+    fleet.take_away("b")
+    fleet.proxy.wait_for_handover()
+    add_d(fleet)
+    readmit(fleet, "b")
+    fleet.reconnect("a")
+    fleet.check()
+
+
+def test_copies_are_not_turned_off_while_some_keys_have_all_theirs_away(start_fleet):
+    fleet = start_fleet(copies=2)
+    take_a_and_b_away(fleet)
+    fleet.proxy.pool.settings["copies"] = 1
+    assert "bring back or remove node 'a'" in fleet.proxy.failed_reload(fleet.proxy.config_text())
+    fleet.reconnect("a", "b")
+    fleet.wait_until_well()
+    fleet.reload()
     fleet.check()

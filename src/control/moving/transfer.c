@@ -264,14 +264,26 @@ static void measure(transfer *self)
 
 /* Choosing the nodes */
 
-static void add_sources(transfer *self, const view *from, bool restarted)
+typedef enum trust {
+    TRUST_FULL,
+    TRUST_KEPT,
+    TRUST_ROLLED_BACK,
+} trust;
+
+static trust trust_in(const warden *subject)
+{
+    if (!warden_may_have_rolled_back(subject))
+        return TRUST_FULL;
+    return subject->standing.only_kept && !subject->restart_seen ? TRUST_KEPT : TRUST_ROLLED_BACK;
+}
+
+static void add_sources(transfer *self, const view *from, trust level)
 {
     span nodes;
     view_span(from, db_key_name(self->db_key), &nodes);
     for (size_t i = 0; i < nodes.holder_count; i++) {
         warden *each = from->members[nodes.holders[i]]->warden;
-        bool skip =
-            !each || each->standing.excluded || warden_may_have_rolled_back(each) != restarted;
+        bool skip = !each || each->standing.excluded || trust_in(each) != level;
         for (size_t known = 0; known < self->source_count; known++)
             skip |= self->sources[known].warden == each;
         if (!skip)
@@ -331,9 +343,9 @@ static void choose_nodes(transfer *self, const history *views)
     size_t view_count = views->count - (current->copies == 1);
     self->sources = memory_resize(self->sources, view_count * CONFIG_MAX_COPIES, sizeof(source));
     self->source_count = 0;
-    for (int restarted = 0; restarted <= 1; restarted++)
+    for (trust level = TRUST_FULL; level <= TRUST_ROLLED_BACK; level++)
         for (size_t i = 0; i < view_count; i++)
-            add_sources(self, views->views[i], restarted);
+            add_sources(self, views->views[i], level);
     self->sole_copy_is_away = current->copies > 1 && !current->ejects &&
                               (may_lie_on_excluded_nodes(views, db_key_name(self->db_key)) ||
                                (nodes.skipped_count > 0 && was_missed_by_every_holder(self)));

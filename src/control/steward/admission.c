@@ -122,6 +122,21 @@ static admission survey(steward *self, const config *source, const pool_config *
     return whole;
 }
 
+/* Without copies, a node that returns after a resize is emptied, whatever only it may have. */
+static const warden *find_stranded(const steward *self, const pool_config *settings)
+{
+    const view *current = history_current(&self->history);
+    if (settings->copies > 1 || current->copies == 1 || current->ejects ||
+        current->excluded_count < current->copies)
+        return NULL;
+    for (size_t i = 0; i < settings->node_count; i++) {
+        const warden *known = steward_find(self, settings->nodes[i].name);
+        if (known && known->standing.excluded)
+            return known;
+    }
+    return NULL;
+}
+
 admission admission_poll(steward *self, const config *source, const pool_config *settings,
                          bool may_flush, error *err)
 {
@@ -134,6 +149,14 @@ admission admission_poll(steward *self, const config *source, const pool_config 
         return survey(self, source, settings, may_flush);
     if (!steward_would_hand_over(self, settings))
         return ADMISSION_PASSED;
+    const warden *stranded = find_stranded(self, settings);
+    if (stranded) {
+        error_set(err,
+                  "%s:%d: copies cannot be lowered to 1 while all copies of some keys are away; "
+                  "first bring back or remove node '%s'",
+                  source->path, settings->line, stranded->member->name);
+        return ADMISSION_REFUSED;
+    }
 
     admission whole = ADMISSION_PASSED;
     bool any_added = false;

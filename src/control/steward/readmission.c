@@ -116,6 +116,7 @@ static bool wipe_if_need_be(steward *self, warden *subject)
     notes->wiped = !outcome.failure;
     /* Of two copies that differ, one that was kept for want of a better is believed last. */
     if (notes->wiped && has_copies) {
+        notes->only_kept |= !notes->restarted;
         notes->restarted = outcome.kept > 0;
         if (outcome.kept == 0)
             member_lose_record(subject->member);

@@ -158,6 +158,7 @@ static bool note_restart(steward *self, warden *subject)
     if (!fails_over && !gave_keys)
         return false;
     subject->standing.restarted = true;
+    subject->standing.only_kept = false;
     if (subject->standing.excluded) {
         readmission_cancel(subject);
         steward_announce(self);

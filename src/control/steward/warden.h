@@ -33,6 +33,7 @@ typedef struct standing {
     bool excluded;
     bool exclusion_unsaved; /* the member has a copy, for the workers */
     bool restarted;         /* and may have rolled back; until its handover or repair is over */
+    bool only_kept;         /* `restarted` only says that it kept keys for want of better ones */
     bool outlived;          /* another node went on serving after it had gone down */
     bool wiped;
     bool readmitted; /* since the last barrier */
